@@ -1,0 +1,1 @@
+"""The `earward` command: argument parsing and wiring."""

@@ -1,0 +1,1 @@
+"""One module per subcommand. Each defines `command` and imports heavy packages only when it runs."""

@@ -1,0 +1,1 @@
+"""The direction of speech from two microphones."""

@@ -1,0 +1,1 @@
+"""HAT LEDs and button, and the serial link to a microcontroller."""

@@ -1,0 +1,1 @@
+"""Datasets, room simulation, networks, VAE-SSL, baselines and evaluation."""
