@@ -1,0 +1,67 @@
+"""The options that choose and describe a source of audio, shared by listen, doctor and record."""
+
+import functools
+import re
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from earward.boards import BOARDS, board_named
+
+
+def parse_pair(text: str) -> tuple[int, int]:
+    """Two channel numbers, as in `0,1`."""
+    match = re.fullmatch(r"\s*(\d{1,4})\s*[,;\s]\s*(\d{1,4})\s*", text)
+    if not match:
+        raise ValueError(f"{text!r} is not two channel numbers such as 0,1.")
+    return int(match[1]), int(match[2])
+
+
+_OPTIONS = (
+    click.option("--device", metavar="NAME", help="Part of a capture device's name.  [default: a known HAT]"),
+    click.option(
+        "--board",
+        type=click.Choice([board.name for board in BOARDS], case_sensitive=False),
+        help="The HAT, where the device's name does not tell.",
+    ),
+    click.option("--pair", type=parse_pair, default="0,1", metavar="A,B", help="The two channels to use."),
+    click.option("--swap", is_flag=True, help="Exchange the two channels."),
+    click.option(
+        "--format",
+        "sample_format",
+        type=click.Choice(["u8", "s16le", "s24le", "s32le", "f32le", "f64le"], case_sensitive=False),
+        metavar="FORMAT",
+        help="Of raw PCM or the device: u8, s16le, s24le, s32le, f32le or f64le.  [raw default: s16le]",
+    ),
+    click.option("--rate", type=click.IntRange(1), metavar="HZ", help="Likewise.  [raw default: 16000]"),
+    click.option("--channels", type=click.IntRange(1), metavar="N", help="Likewise.  [raw default: 2]"),
+)
+
+
+def source_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the options to a command, which receives them as one `source_settings: SourceSettings`."""
+
+    @functools.wraps(function)
+    def with_settings(
+        *,
+        device: str | None,
+        board: str | None,
+        pair: tuple[int, int],
+        swap: bool,
+        sample_format: str | None,
+        rate: int | None,
+        channels: int | None,
+        **others: Any,
+    ) -> Any:
+        from earward.sources import SourceSettings
+
+        profile = board_named(board) if board else None
+        pair = (pair[1], pair[0]) if swap else pair
+        settings = SourceSettings(device, profile, pair, sample_format, rate, channels)
+        return function(source_settings=settings, **others)
+
+    decorated: Callable[..., Any] = with_settings
+    for option in reversed(_OPTIONS):
+        decorated = option(decorated)
+    return decorated

@@ -1,0 +1,155 @@
+"""What Earward publishes: one dataclass per topic, and their form on the wire (docs/messages.md).
+
+`t`, `start` and `end` are seconds of audio since the first sample. `time` is Unix time, from live sources only.
+"""
+
+import json
+import re
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+from earward.errors import SettingsError
+
+_NODE_CHARACTERS = "A-Za-z0-9_-"  # what Home Assistant allows in an id; none of them means anything to MQTT
+_NODE_LENGTH = 64
+
+
+def _time_field(time: float | None) -> str:
+    return "" if time is None else f',"time":{time:.3f}'
+
+
+def _direction_fields(azimuth_deg: float, confidence: float) -> str:
+    return f'"azimuth_deg":{azimuth_deg:z.1f},"confidence":{confidence:.2f}'
+
+
+def _compact(fields: dict[str, object]) -> str:
+    return json.dumps(fields, separators=(",", ":"))
+
+
+@dataclass(frozen=True)
+class Status:
+    """The first and the last message of a run."""
+
+    topic: ClassVar[str] = "status"
+    retained: ClassVar[bool] = True
+    online: bool
+
+    def payload(self) -> str:
+        return "online" if self.online else "offline"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The direction of speech in the window that ends at `t`."""
+
+    topic: ClassVar[str] = "doa"
+    retained: ClassVar[bool] = False
+    t: float
+    azimuth_deg: float  # -90 to 90; a mounting offset can move it anywhere from -180 to 180
+    confidence: float  # the probability that the true angle lies within 10 degrees
+    time: float | None = None
+
+    def payload(self) -> str:
+        direction = _direction_fields(self.azimuth_deg, self.confidence)
+        return f'{{"t":{self.t:.3f},{direction}{_time_field(self.time)}}}'
+
+
+@dataclass(frozen=True)
+class Speech:
+    """Speech started or ended at `t`. Estimates come only between the two."""
+
+    topic: ClassVar[str] = "speech"
+    retained: ClassVar[bool] = False
+    t: float
+    active: bool
+    time: float | None = None
+
+    def payload(self) -> str:
+        return f'{{"t":{self.t:.3f},"active":{"true" if self.active else "false"}{_time_field(self.time)}}}'
+
+
+@dataclass(frozen=True)
+class Utterance:
+    """One direction for all that one talker said between two pauses."""
+
+    topic: ClassVar[str] = "utterance"
+    retained: ClassVar[bool] = False
+    start: float
+    end: float
+    azimuth_deg: float
+    confidence: float
+    time: float | None = None
+
+    def payload(self) -> str:
+        direction = _direction_fields(self.azimuth_deg, self.confidence)
+        return f'{{"start":{self.start:.3f},"end":{self.end:.3f},{direction}{_time_field(self.time)}}}'
+
+
+@dataclass(frozen=True)
+class Mute:
+    """Whether directions are withheld, and on whose behalf."""
+
+    topic: ClassVar[str] = "mute"
+    retained: ClassVar[bool] = True
+    muted: bool
+    sources: tuple[str, ...] = ()
+
+    def payload(self) -> str:
+        return _compact({"muted": self.muted, "sources": self.sources})
+
+
+@dataclass(frozen=True)
+class Health:
+    """How the daemon is doing. Counts run from its start."""
+
+    topic: ClassVar[str] = "health"
+    retained: ClassVar[bool] = True
+    t: float
+    problems: tuple[str, ...]
+    overruns: int
+    restarts: int
+    bad_samples: int
+    dropped_messages: int
+    cpu_percent: float  # of one core, since the previous health message
+    room_fit: float | None
+    time: float | None = None
+
+    def payload(self) -> str:
+        fields = vars(self).items()
+        return _compact(
+            {
+                name: round(value, 3) if isinstance(value, float) else value
+                for name, value in fields
+                if name != "time" or value is not None
+            }
+        )
+
+
+Message = Status | Estimate | Speech | Utterance | Mute | Health
+
+
+class Sink(Protocol):
+    """An output. It has a thread of its own, on which both methods are called, so they may block.
+
+    A sink gets every kind of message and skips those it has no use for. If `send` raises, that is logged, the
+    message counts as dropped, and the next one is sent as usual.
+    """
+
+    def send(self, message: Message) -> None: ...
+
+    def close(self) -> None: ...
+
+
+def node_from(text: str) -> str:
+    """The nearest valid node name."""
+    return re.sub(f"[^{_NODE_CHARACTERS}]+", "-", text).strip("-")[:_NODE_LENGTH] or "earward"
+
+
+def topic_prefix(node: str) -> str:
+    """`earward/NODE/`, for a name that can add no level, wildcard or line to a topic."""
+    if not re.fullmatch(f"[{_NODE_CHARACTERS}]{{1,{_NODE_LENGTH}}}", node):
+        raise SettingsError(
+            f"The node name {node[:80]!r} cannot be part of a topic. Use up to {_NODE_LENGTH} ASCII letters, "
+            f"digits, _ and -, as in: --node {node_from(node)}"
+        )
+    return f"earward/{node}/"

@@ -1,0 +1,19 @@
+"""An audio file as a source."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from earward.audio_file import AudioFile
+from earward.pcm import check_pair
+from earward.sources.base import Block, Source, SourceSettings
+
+
+class FileSource(Source):
+    def __init__(self, path: Path, settings: SourceSettings) -> None:
+        self._audio, self._pair = AudioFile(path), settings.pair
+        self.name, self.board = str(path), settings.board
+        self.rate_hz, self.channels = self._audio.rate_hz, self._audio.channels
+        check_pair(self.name, self.channels, self._pair)
+
+    def blocks(self) -> Iterator[Block]:
+        return (Block(samples) for samples in self._audio.blocks(self._pair))
