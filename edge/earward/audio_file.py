@@ -10,7 +10,6 @@ from typing import BinaryIO
 import numpy as np
 
 from earward.errors import AudioError
-from earward.features import RATE_HZ
 from earward.pcm import PcmLayout, check_limits, check_pair
 from earward.resample import Resampler
 from earward.wav_header import MAGIC_BYTES, is_wav, read_wav_header

@@ -1,6 +1,6 @@
 """What Earward publishes: one dataclass per topic, and their form on the wire (docs/messages.md).
 
-`t`, `start` and `end` are seconds of audio since the first sample. `time` is Unix time, from live sources only.
+`t`, `start` and `end` are seconds of audio since the first sample. Only live sources add `time`, Unix time.
 """
 
 import json

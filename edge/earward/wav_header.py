@@ -1,4 +1,4 @@
-"""WAV headers, read without seeking. libsndfile trusts their lengths, which pipes and killed recorders get wrong."""
+"""WAV headers, read without seeking. libsndfile trusts lengths that pipes and killed recorders get wrong."""
 
 import struct
 from collections.abc import Callable

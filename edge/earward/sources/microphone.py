@@ -164,7 +164,7 @@ class MicrophoneSource(Source):
     def close(self) -> None:
         with quiet_stderr():
             if self._stream is not None:
-                # Closing cancels PortAudio's thread. Let it leave the callback first, or it may die with the GIL.
+                # Closing cancels PortAudio's thread, which must not hold the GIL then: let it finish first.
                 self._buffer.closing, deadline = True, time.monotonic() + 0.5
                 with suppress(OSError):
                     while self._stream.is_active() and time.monotonic() < deadline:

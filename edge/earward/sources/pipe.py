@@ -85,8 +85,7 @@ class PipeSource(Source):
                 if not self.stalled and now - last_audio > STALL_S:
                     log.warning("%s delivers no audio. Waiting; check the command that feeds it.", self.name)
                     self.stalled = True
-                # One lost sample is enough to end the utterance that the stall cut short.
-                yield Block(NO_SAMPLES, int(self.stalled and self.live and before - last_audio <= STALL_S))
+                yield Block(NO_SAMPLES)
                 continue
             if not (data := os.read(self._descriptor, _READ_BYTES)):
                 break

@@ -1,0 +1,166 @@
+"""Finds the faults of microphones and mixers that would turn into confident, false angles."""
+
+import math
+from collections import Counter
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from earward.features import RATE_HZ, STEP_S
+from earward.geometry import SOUND_SPEED_M_S
+
+QUIET_DBFS = -60.0
+_DEAD_RATIO = 10 ** (-25 / 10)  # in the low band, where not even a head casts a shadow
+_UNEQUAL_RATIO = 10 ** (-12 / 10)
+_IDENTICAL_RESIDUAL = 1e-5
+_ROUNDING_POWER = 1.5 * 2.0**-30 / 3  # of the difference of two differenced 16-bit signals, with a margin
+_NO_POWER = 1e-16
+_RELATED, _INVERTED = 0.5, -0.6  # correlations in the low band
+_FULL_SCALE = 0.98
+_CLIPPED_SHARE = 0.01
+_RUINED_SHARE = 0.25
+_FRAME = 256
+_LOWEST_HZ = 125.0  # above mains hum
+_SILENCE_STRIDE = 10
+_RECOVERY_STEPS = 3  # until no faulty step is left in the model's window
+_LEVEL_STEPS = 25  # of speech, over which levels are judged
+
+
+class Kind(StrEnum):
+    DEAD = "dead"
+    IDENTICAL = "identical"
+    INVERTED = "inverted"
+    UNRELATED = "unrelated"
+    CLIPPED = "clipped"
+    QUIET = "quiet"
+
+
+class Fault(NamedTuple):
+    kind: Kind
+    sides: tuple[int, ...] = (0, 1)  # within the pair
+
+    def describe(self, pair: tuple[int, int] = (0, 1)) -> str:
+        """For example "channel 1 is dead", by the source's own channel numbers."""
+        numbers = sorted(pair[side] for side in self.sides)
+        who = f"channel {numbers[0]} is" if len(numbers) == 1 else "channels {} and {} are".format(*numbers)
+        wording = {Kind.INVERTED: "inverted against each other", Kind.QUIET: "very quiet"}
+        return f"{who} {wording.get(self.kind, self.kind)}"
+
+
+_SILENT = Fault(Kind.DEAD)
+_UNRELATED = Fault(Kind.UNRELATED)
+# Looks needed before a fault is reported. Generated audio has pauses of pure zeros, and noise can pass for speech.
+_PATIENCE = {_SILENT: round(5 / (STEP_S * _SILENCE_STRIDE)), _UNRELATED: 20}
+_USUAL_PATIENCE = 3
+
+
+def _low_band(spacing_m: float) -> np.ndarray:
+    """`(_FRAME, n)` filters for the band in which sound from any direction arrives within 60 degrees of phase."""
+    highest_hz = min(max(SOUND_SPEED_M_S / (6 * spacing_m), _LOWEST_HZ + 1), 800)
+    phases = np.outer(np.arange(_FRAME), np.arange(_LOWEST_HZ, highest_hz, 1.5 * RATE_HZ / _FRAME))
+    waves = np.exp(2j * np.pi * phases / RATE_HZ) * np.hanning(_FRAME)[:, None]
+    filters = np.hstack((waves.real, waves.imag))
+    return (filters - filters.mean(axis=0)).astype(np.float32)
+
+
+class ChannelMonitor:
+    """Looks at every step of speech, and at silence once a second.
+
+    A fault withholds angles from its first step until a step proves the channels sound. It shows in `faults`
+    only once it has lasted.
+    """
+
+    def __init__(self, spacing_m: float) -> None:
+        self._low_band = _low_band(spacing_m)
+        self._phase_tells = SOUND_SPEED_M_S / (6 * spacing_m) > 2 * _LOWEST_HZ  # not for a very wide pair
+        self._suspect: Fault | None = None
+        self._looks = self._unclear = self._hold = self._silent_steps = self._level_steps = 0
+        self._loudest = np.zeros(2)
+        self._clipped: Counter[int] = Counter()
+        self._wiring: tuple[Fault, ...] = ()
+        self._levels: tuple[Fault, ...] = ()
+
+    @property
+    def faults(self) -> tuple[Fault, ...]:
+        return self._wiring or self._levels
+
+    def rest(self, samples: np.ndarray) -> None:
+        """Take a step `(2, STEP_SAMPLES)` without speech."""
+        self._silent_steps += 1
+        if self._hold:
+            self._hold -= 1
+        if self._silent_steps % _SILENCE_STRIDE == 0:
+            self._judge_wiring(samples, speech=False)
+
+    def trust(self, samples: np.ndarray, peak: float, speech: bool = True) -> bool:
+        """Take a step that gave an estimate, and say whether to publish it. `speech` is False if unknown."""
+        self._judge_wiring(samples, speech)
+        ruined = peak >= _FULL_SCALE and self._count_clipping(samples, peak) > _RUINED_SHARE
+        self._level_steps += 1
+        if speech and self._level_steps % 3 == 1:
+            np.maximum(self._loudest, samples.var(axis=1), out=self._loudest)
+        if self._level_steps >= _LEVEL_STEPS:
+            self.judge_levels()
+        if self._suspect is not None:
+            self._hold = _RECOVERY_STEPS
+        elif self._hold:
+            self._hold -= 1
+        return not (self._hold or ruined)
+
+    def _count_clipping(self, samples: np.ndarray, peak: float) -> float:
+        # Resampling makes flat tops ring, so their level is full scale. A float file may be louder and whole.
+        if peak > 2:
+            return 0.0
+        shares = np.count_nonzero(np.abs(np.abs(samples) - 1) <= 1 - _FULL_SCALE, axis=1) / samples.shape[1]
+        self._clipped.update(side for side in (0, 1) if shares[side] > _CLIPPED_SHARE)
+        return float(shares.max())
+
+    def judge_levels(self) -> None:
+        """Bring `faults` up to date with the speech since the last such call."""
+        if self._level_steps < _LEVEL_STEPS // 5:
+            return
+        least = max(10 ** (QUIET_DBFS / 10), _UNEQUAL_RATIO * self._loudest.max())
+        sides = {
+            Kind.CLIPPED: tuple(side for side in (0, 1) if self._clipped[side] >= 2),
+            Kind.QUIET: tuple(side for side in (0, 1) if 0 < self._loudest[side] < least),
+        }
+        self._levels = tuple(Fault(kind, found) for kind, found in sides.items() if found)
+        self._level_steps, self._loudest, self._clipped = 0, np.zeros(2), Counter()
+
+    def _judge_wiring(self, samples: np.ndarray, speech: bool) -> None:
+        slopes = samples[:, 1:] - samples[:, :-1]  # free of DC and nearly of hum, which both channels share
+        (power0, cross), (_, power1) = (slopes @ slopes.T).tolist()
+        low = (samples.reshape(-1, _FRAME) @ self._low_band).reshape(2, -1)
+        (low0, low_cross), (_, low1) = (low @ low.T).tolist()
+        weaker = min(power0, power1)
+
+        if max(power0, power1) < _NO_POWER:
+            return self._suspect_of(_SILENT)
+        if weaker < _NO_POWER or min(low0, low1) <= _DEAD_RATIO * max(low0, low1):
+            dead = int(power1 < power0) if weaker < _NO_POWER else int(low1 < low0)
+            return self._suspect_of(Fault(Kind.DEAD, (dead,)))
+        residual = 1 - cross * cross / (power0 * power1)
+        rounding = min(_ROUNDING_POWER * slopes.shape[1] / weaker, 100 * _IDENTICAL_RESIDUAL)
+        if residual < max(_IDENTICAL_RESIDUAL, rounding):
+            return self._suspect_of(Fault(Kind.IDENTICAL if cross > 0 else Kind.INVERTED))
+        correlation = low_cross / math.sqrt(low0 * low1) if self._phase_tells else 1.0
+        if correlation < _INVERTED:
+            return self._suspect_of(Fault(Kind.INVERTED))
+        if (
+            correlation > _RELATED
+            or self._suspect == _SILENT
+            or (self._suspect and not self._wiring and not speech)
+        ):
+            self._suspect, self._looks, self._unclear, self._wiring = None, 0, 0, ()
+        elif speech:
+            self._unclear += 1
+            if self._unclear >= _PATIENCE[_UNRELATED] and not self._wiring:
+                self._suspect, self._wiring = _UNRELATED, (_UNRELATED,)
+        return None
+
+    def _suspect_of(self, fault: Fault) -> None:
+        self._looks = self._looks + 1 if fault == self._suspect else 1
+        self._suspect, self._unclear = fault, 0
+        if self._looks >= _PATIENCE.get(fault, _USUAL_PATIENCE):
+            self._wiring = (fault,)

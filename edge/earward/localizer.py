@@ -1,0 +1,158 @@
+"""From blocks of samples to estimates: the Python API, and the heart of `earward listen`."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from earward.analyzer import Analyzer
+from earward.channel_checks import ChannelMonitor
+from earward.errors import AudioError
+from earward.features import RATE_HZ, STEP_SAMPLES
+from earward.messages import Estimate, Speech, Utterance
+from earward.model import Model
+from earward.mounting import Mounting
+from earward.pcm import check_limits, check_pair, to_float
+from earward.resample import Resampler
+from earward.tracker import GRID, Dynamics, Evidence, Tracker
+from earward.utterances import Utterances
+
+Event = Estimate | Speech | Utterance
+
+_LARGEST_SAMPLE = 1e5  # floats may come on the scale of int16; far beyond it, powers overflow float32
+
+
+class Localizer:
+    """Finds the direction of speech in a stream. The results do not depend on how it is cut into blocks.
+
+    Args:
+        model: an exported model's path, or None for the stock model.
+        spacing_mm: between the microphones, for the stock model (59 if None). A trained model knows its own.
+        rate_hz: of the blocks.
+        pair: which two channels to use. Angles are positive toward the second.
+        smooth: track the talker. If False, each estimate rests on its own 0.32 s window alone.
+        vad: estimate only during speech.
+        offset_deg: added to every angle, for a device that is mounted askew.
+        ignore: sectors `(from_deg, to_deg)` whose sound counts as silence.
+        check_channels: withhold estimates while a channel is dead, inverted or a copy of the other. Turn it
+            off for noiseless simulations, in which a talker at 0 degrees gives identical channels.
+    """
+
+    def __init__(
+        self,
+        model: Model | Path | str | None = None,
+        *,
+        spacing_mm: float | None = None,
+        rate_hz: int = RATE_HZ,
+        pair: tuple[int, int] = (0, 1),
+        smooth: bool = True,
+        vad: bool = True,
+        offset_deg: float = 0.0,
+        ignore: Iterable[tuple[float, float]] = (),
+        check_channels: bool = True,
+    ) -> None:
+        check_limits("The audio", rate_hz, 2)
+        self._mounting = Mounting(offset_deg, ignore)
+        if not isinstance(model, Model):
+            model = Model(model, None if spacing_mm is None else spacing_mm / 1000)
+        self._grid, self._rate_hz, self._pair, self._vad = model.grid, rate_hz, pair, vad
+        self._resampler = Resampler(rate_hz, pair)
+        self._analyzer = Analyzer(model, vad=vad)
+        self._evidence = Evidence(model.grid, Dynamics())
+        self._tracker = Tracker(Dynamics()) if smooth else None
+        self._utterances = Utterances(self._mounting)
+        self._monitor = ChannelMonitor(model.spacing_m) if check_channels else None
+        self._step = np.empty((2, STEP_SAMPLES), np.float32)
+        self._filled = self._channels = 0
+        self._frames = 0  # taken or skipped, at the input's rate
+        self._position = 0  # where the step being filled starts, at 16 kHz: integers never drift
+        self._heard_at = 0
+        self.bad_samples = 0
+
+    @property
+    def t(self) -> float:
+        """Seconds of audio so far, gaps included."""
+        return self._frames / self._rate_hz
+
+    @property
+    def room_fit(self) -> float | None:
+        """From 0 to 1, how well recent speech fits a calibrated model's room. None if that is unknown."""
+        return self._analyzer.room_fit
+
+    @property
+    def faults(self) -> tuple[str, ...]:
+        """What is wrong with the channels now, such as "channel 1 is dead"."""
+        return tuple(fault.describe(self._pair) for fault in self._monitor.faults) if self._monitor else ()
+
+    def process(self, block: np.ndarray) -> list[Estimate]:
+        """Take int16, int32 or float `(frames, channels)`, and return the estimates that it completes."""
+        return [event for event in self.events(block) if isinstance(event, Estimate)]
+
+    def events(self, block: np.ndarray) -> list[Event]:
+        """Like `process`, with the starts and ends of speech and the utterances as well."""
+        block = np.asarray(block)
+        if block.ndim != 2 or block.shape[1] != self._channels:
+            self._check_shape(block.shape)
+        self._frames += len(block)
+        return self._cut_into_steps(self._resampler.push(to_float(block)))
+
+    def flush(self, lost_frames: int = 0) -> list[Event]:
+        """Call at the end of the audio, or at a gap of `lost_frames`. Returns what was still held back."""
+        events = self._cut_into_steps(self._resampler.flush())
+        self._frames += lost_frames
+        self._position, self._filled = round(self._frames * RATE_HZ / self._rate_hz), 0
+        self._analyzer.reset()
+        return [*events, *self._utterances.finish()]
+
+    def _check_shape(self, shape: tuple[int, ...]) -> None:
+        if len(shape) not in (1, 2) or (len(shape) == 2 and shape[0] in (1, 2) and shape[1] > 32):
+            raise AudioError(f"A block has the shape {shape}. Pass (frames, channels), perhaps as block.T.")
+        channels = shape[1] if len(shape) == 2 else 1
+        check_limits("The block", self._rate_hz, channels)
+        check_pair("The block", channels, self._pair)
+        self._channels = channels
+
+    def _cut_into_steps(self, samples: np.ndarray) -> list[Event]:
+        events: list[Event] = []
+        start = 0
+        while len(samples) - start >= (missing := STEP_SAMPLES - self._filled):
+            self._step[:, self._filled :] = samples[start : start + missing].T
+            start, self._filled = start + missing, 0
+            self._position += STEP_SAMPLES
+            events += self._analyze(self._step, self._position / RATE_HZ)
+        if rest := len(samples) - start:
+            self._step[:, self._filled : self._filled + rest] = samples[start:].T
+            self._filled += rest
+        return events
+
+    def _probabilities(self, step: np.ndarray) -> np.ndarray | None:
+        """The model's opinion, if the step holds speech that can be trusted."""
+        peak = float(np.abs(step).max())
+        if not peak < _LARGEST_SAMPLE:  # true for NaN too
+            self.bad_samples += step.size - int(np.count_nonzero(np.abs(step) < _LARGEST_SAMPLE))
+            self._analyzer.reset()
+            return None
+        probabilities = self._analyzer.step(step)
+        if self._monitor is not None:
+            if probabilities is None:
+                self._monitor.rest(step)
+            elif not self._monitor.trust(step, peak, self._vad):
+                return None
+        return probabilities
+
+    def _analyze(self, step: np.ndarray, t: float) -> Iterable[Event]:
+        probabilities = self._probabilities(step)
+        if probabilities is None:
+            return self._utterances.wait(t)
+        if self._tracker is None or self._mounting.has_sectors:
+            azimuth_deg, confidence = self._grid.locate(probabilities)
+            if self._mounting.ignores(azimuth_deg):
+                return self._utterances.wait(t)
+        likelihood = self._evidence(probabilities)
+        if self._tracker is not None:
+            steps, self._heard_at = (self._position - self._heard_at) // STEP_SAMPLES, self._position
+            azimuth_deg, confidence = GRID.locate(self._tracker.update(likelihood, steps))
+            if self._mounting.has_sectors and self._mounting.ignores(azimuth_deg):
+                return self._utterances.wait(t)
+        before = self._utterances.hear(t, likelihood, azimuth_deg, confidence)
+        return [*before, Estimate(t, self._mounting.published(azimuth_deg), confidence)]

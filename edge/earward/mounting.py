@@ -1,0 +1,44 @@
+"""How the microphones sit in the user's world: a turn of the zero, and directions to ignore."""
+
+import math
+from collections.abc import Iterable
+
+from earward.errors import SettingsError
+
+_RADIAN_DOUBT = 3.2
+
+
+def _wrap(angle_deg: float) -> float:
+    return math.remainder(angle_deg, 360)
+
+
+class Mounting:
+    """Published angles are the array's plus `offset_deg`. Sectors are given in published angles."""
+
+    def __init__(self, offset_deg: float = 0.0, ignore: Iterable[tuple[float, float]] = ()) -> None:
+        if not -360 <= offset_deg <= 360:
+            raise SettingsError(f"The offset {offset_deg:g} is not an angle. Give degrees from -180 to 180.")
+        self._offset_deg = _wrap(offset_deg)
+        self._sectors_deg = [self._in_array_angles(*sector) for sector in ignore]
+
+    def _in_array_angles(self, first_deg: float, last_deg: float) -> tuple[float, float]:
+        sector, edges = f"The sector {first_deg:g}:{last_deg:g}", (first_deg, last_deg)
+        if first_deg == last_deg or all(abs(edge) <= _RADIAN_DOUBT for edge in edges):
+            raise SettingsError(f"{sector} is too narrow, or in radians. Give degrees, as in -60:-30.")
+        turned = sorted(_wrap(edge - self._offset_deg) if abs(edge) <= 360 else math.inf for edge in edges)
+        if turned[0] < -90.001 or turned[1] > 90.001:
+            raise SettingsError(
+                f"{sector} lies outside {self._offset_deg - 90:g} to {self._offset_deg + 90:g} degrees. "
+                f"Is it counted from 0 to 180? Earward's {self._offset_deg:g} is straight ahead."
+            )
+        return turned[0], turned[1]
+
+    def ignores(self, array_deg: float) -> bool:
+        return any(low <= array_deg <= high for low, high in self._sectors_deg)
+
+    @property
+    def has_sectors(self) -> bool:
+        return bool(self._sectors_deg)
+
+    def published(self, array_deg: float) -> float:
+        return _wrap(array_deg + self._offset_deg)

@@ -1,0 +1,92 @@
+"""A Bayesian filter over a talker's angle and angular speed, on a grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from earward.features import STEP_S, WINDOW_S
+from earward.posterior import AngleGrid
+
+GRID = AngleGrid(np.linspace(-90, 90, 73))
+_CELLS = len(GRID.angles_deg)
+_CELL_DEG = 180 / (_CELLS - 1)
+_LONGEST_COAST_STEPS = 8  # in a longer pause, only the chance of a new talker still grows
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """What the filter believes of talkers and of the model. Chances and spreads are per step."""
+
+    speeds_deg_s: tuple[float, ...] = (0.0, -22.0, 22.0)  # standing first
+    standing_share: float = 0.8
+    speed_change: float = 0.03
+    standing_spread_deg: float = 0.5
+    walking_spread_deg: float = 1.5
+    new_talker: float = 0.01
+    new_talker_in_pause: float = 0.08
+    evidence: float = 0.6  # exponent on each window's probabilities, since windows overlap
+    outliers: float = 0.02  # the share of windows that point at an echo or a noise
+
+
+class Evidence:
+    """Turns a model's probabilities into a likelihood on the filter's grid."""
+
+    def __init__(self, model_grid: AngleGrid, dynamics: Dynamics) -> None:
+        self._floor, self._exponent = dynamics.outliers / _CELLS, dynamics.evidence
+        self._regrid = None
+        angles = model_grid.angles_deg
+        if len(angles) != _CELLS or not np.allclose(angles, GRID.angles_deg):
+            # Each of the model's angles shares its probability with the cells up to its neighbours.
+            padded = np.concatenate(([2 * angles[0] - angles[1]], angles, [2 * angles[-1] - angles[-2]]))
+            tents = np.array([np.interp(GRID.angles_deg, padded, row) for row in np.eye(len(padded))[1:-1]])
+            tents[range(len(angles)), np.abs(angles[:, None] - GRID.angles_deg).argmin(axis=1)] += 1e-6
+            self._regrid = tents / tents.sum(axis=1, keepdims=True)
+
+    def __call__(self, probabilities: np.ndarray) -> np.ndarray:
+        if self._regrid is not None:
+            probabilities = probabilities @ self._regrid
+        return np.add(probabilities, self._floor, dtype=float) ** self._exponent
+
+
+def _motion(speed_deg_s: float, spread_deg: float) -> np.ndarray:
+    """`(from, to)`: the chance of each move in one step. Talkers stop at the ends of the grid."""
+    # Sampling each cell finely keeps the mean of a move that is much shorter than a cell.
+    offsets = np.linspace(-3, 3, 25)
+    weights = np.exp(-(offsets**2) / 2)
+    targets = np.clip(GRID.angles_deg[:, None] + speed_deg_s * STEP_S + spread_deg * offsets, -90, 90)
+    shares = np.maximum(1 - np.abs(targets[..., None] - GRID.angles_deg) / _CELL_DEG, 0)
+    return weights @ shares / weights.sum()
+
+
+class Tracker:
+    """Steady for a talker who stands, without lag for one who walks, and quick to jump to a new one."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self._dynamics = dynamics
+        speeds = np.array(dynamics.speeds_deg_s)
+        shares = np.full(len(speeds), (1 - dynamics.standing_share) / (len(speeds) - 1))
+        shares[0] = dynamics.standing_share
+        self._prior = np.repeat(shares[:, None, None] / _CELLS, _CELLS, axis=2)  # (speeds, 1, cells)
+        self._switch = (1 - dynamics.speed_change) * np.eye(len(speeds)) + dynamics.speed_change * shares[
+            :, None
+        ]
+        spreads = [dynamics.walking_spread_deg if speed else dynamics.standing_spread_deg for speed in speeds]
+        self._moves = np.stack(
+            [_motion(speed, spread) for speed, spread in zip(speeds, spreads, strict=True)]
+        )
+        # A window shows where the talker was at its middle, and `t` is its end.
+        self._to_now = np.concatenate([_motion(speed * WINDOW_S / 2 / STEP_S, 0) for speed in speeds])
+        self._belief = self._prior
+
+    def update(self, likelihood: np.ndarray, steps: int = 1) -> np.ndarray:
+        """Take a window that ends `steps` after the last one, and return the probabilities on `GRID`."""
+        belief = self._belief
+        for _ in range(min(steps, _LONGEST_COAST_STEPS)):
+            belief = (self._switch @ belief[:, 0])[:, None] @ self._moves
+        same = (1 - self._dynamics.new_talker) * (1 - self._dynamics.new_talker_in_pause) ** (steps - 1)
+        belief *= same
+        belief += (1 - same) * self._prior
+        belief *= likelihood
+        belief /= belief.sum()
+        self._belief = belief
+        return belief.ravel() @ self._to_now
