@@ -1,7 +1,8 @@
-"""A serial port that never blocks, and whose faults name their cure."""
+"""A serial port that blocks no longer than it is told to, and whose faults name their cure."""
 
 import errno
 import os
+import select
 import termios
 import time
 from contextlib import suppress
@@ -11,11 +12,12 @@ import serial
 from earward_bridge.errors import BridgeError
 
 BAUD = 115_200
+ABSENT = "does not exist. Plug the device in, or look for its name in /dev/serial/by-id."
 
 _DRAIN_S = 0.5
 _IN_USE = "is in use. Close the serial monitor, or the other program that holds it."
 _CURES = {
-    errno.ENOENT: "does not exist. Plug the device in, or find its name with: ls /dev/serial/by-id",
+    errno.ENOENT: ABSENT,
     errno.EACCES: "may not be opened. Run: sudo usermod -aG dialout $USER, and log in again.",
     errno.EPERM: "may not be opened. Allow the device in the container or the service that runs Earward.",
     errno.EBUSY: _IN_USE,
@@ -39,17 +41,20 @@ class SerialPort:
     def fileno(self) -> int:
         return self._serial.fileno()
 
-    def read(self) -> bytes:
-        """What has arrived. Raises `OSError`, as `write` does, once the device is gone."""
-        return self._serial.read(4096)
+    def read(self, patience_s: float) -> bytes:
+        """What arrives within that time. Raises `OSError`, as `write` does, once the device is gone."""
+        return self._serial.read(4096) if select.select([self], [], [], patience_s)[0] else b""
 
-    def write(self, data: bytes) -> int:
-        """How many of the bytes the driver took."""
+    def write(self, data: bytes, patience_s: float) -> int:
+        """How many of the bytes the driver took within that time."""
         # On a full buffer pyserial 3.5 spins: for ever if its timeout is 0, else until it raises.
-        try:
-            return os.write(self.fileno(), data)
-        except BlockingIOError:
-            return 0
+        deadline, taken = time.monotonic() + patience_s, 0
+        while True:
+            with suppress(BlockingIOError):
+                taken += os.write(self.fileno(), data[taken:])
+            left_s = deadline - time.monotonic()
+            if taken == len(data) or left_s <= 0 or not select.select([], [self], [], left_s)[1]:
+                return taken
 
     def discard_output(self) -> None:
         """Take back what the driver has not sent yet."""

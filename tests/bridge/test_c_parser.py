@@ -11,13 +11,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bridge.toolchain import HERE, PARSER, STRICT, need, run
-from bridge.wire import Cable, nmea
+from bridge.wire import PATIENCE_S, Cable, nmea
 from earward_bridge import sentences
 from earward_bridge.serial_port import BAUD, SerialPort
 
 END = (sentences.heartbeat(54321, True), "heartbeat 54321 1")
 
-readings = st.tuples(st.integers(0, 65535), st.integers(-900, 900), st.integers(0, 100))
+readings = st.tuples(st.integers(0, 65535), st.integers(-1800, 1800), st.integers(0, 100))
 
 
 def sentence(reading):
@@ -48,7 +48,6 @@ def parse(tmp_path_factory):
     )
     cable = Cable(folder / "tty")
     port = SerialPort(str(cable.path))
-    os.set_blocking(port.fileno(), True)
     # The leak check needs ptrace, which containers often forbid, and the parser allocates nothing.
     environment = os.environ | {"ASAN_OPTIONS": "detect_leaks=0"}
     host = subprocess.Popen(
@@ -57,7 +56,7 @@ def parse(tmp_path_factory):
 
     def send(chunks):
         for chunk in chunks:
-            assert port.write(chunk) == len(chunk)
+            assert port.write(chunk, PATIENCE_S) == len(chunk)
 
     def parse(*chunks):
         writer = threading.Thread(target=send, args=([*chunks, END[0]],), daemon=True)
@@ -81,7 +80,7 @@ def accepted(events):
 
 
 def test_every_angle_and_confidence_arrives_whole(parse):
-    every = [(65535 - index, index - 900, index % 101) for index in range(1801)]
+    every = [(65535 - index, index - 1800, index % 101) for index in range(3601)]
     assert parse(*map(sentence, every)) == list(map(event, every))
 
 
@@ -119,7 +118,7 @@ def test_a_right_checksum_does_not_excuse_malformed_fields(parse, reading, at, c
     expected = "rejected"
     if match := re.fullmatch(r"(\d+),(-?\d+\.\d),(\d+\.\d\d)(,.*)?", fields):
         values = [int(field.replace(".", "")) for field in match.groups()[:3]]
-        if values[0] <= 65535 and abs(values[1]) <= 900 and values[2] <= 100:
+        if values[0] <= 65535 and abs(values[1]) <= 1800 and values[2] <= 100:
             expected = event(values)
     assert parse(nmea(f"PEWD,{fields}")) == [expected]
 
@@ -127,7 +126,7 @@ def test_a_right_checksum_does_not_excuse_malformed_fields(parse, reading, at, c
 @pytest.mark.parametrize(
     "fields",
     [
-        *("D,1,90.1,0.50", "D,1,-90.1,0.50", "D,1,0.0,1.01", "D,65536,0.0,0.50", "D,4294967297,0.0,0.50"),
+        *("D,1,180.1,0.50", "D,1,-180.1,0.50", "D,1,0.0,1.01", "D,65536,0.0,0.50", "D,4294967297,0.0,0.50"),
         *("D,1,31,0.50", "D,1,3.15,0.50", "D,1,.5,0.50", "D,1,--1.0,0.50", "D,1,1.0,-0.50", "D,1.,1.0,0.50"),
         *(
             "D,1,nan,0.50",

@@ -78,7 +78,7 @@ def test_parser_takes_under_2_kb_of_flash_and_100_bytes_of_ram_with_its_stack(tm
     )
 
 
-@pytest.mark.parametrize(("azimuth_deg", "pulse_us"), [(-90, 600), (-30, 1200), (45, 1950)])
+@pytest.mark.parametrize(("azimuth_deg", "pulse_us"), [(-90, 600), (-30, 1200), (45, 1950), (170, 2400)])
 def test_servo_turns_to_the_talker_and_earward_is_muted_meanwhile(uno, azimuth_deg, pulse_us):
     did = uno({500: sentences.direction(0, azimuth_deg, 0.9)}, until_ms=1700)
     assert did["pulse"][-1][1] == pytest.approx(pulse_us, abs=25)

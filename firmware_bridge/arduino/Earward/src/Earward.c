@@ -70,7 +70,7 @@ static earward_event parse(earward_parser *parser, uint8_t length)
     }
 
     const bool negative = at[1] == '-';
-    at = read_number(at + negative, 1, 900, &value);
+    at = read_number(at + negative, 1, 1800, &value);
     if (!at || *at != ',' || !read_number(at, 2, 100, &confidence)) return EARWARD_REJECTED;
     parser->sequence = sequence;
     parser->azimuth_decideg = (int16_t)(negative ? -(int16_t)value : (int16_t)value);

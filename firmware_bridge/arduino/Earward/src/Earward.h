@@ -34,7 +34,7 @@ typedef enum {
 /* Start with all zeros, as a global or static variable does by itself. */
 typedef struct {
     uint16_t sequence;          /* one more with each sentence, wrapping to 0: a jump means some were lost */
-    int16_t azimuth_decideg;    /* tenths of a degree, -900 to 900, positive toward channel 1 */
+    int16_t azimuth_decideg;    /* tenths of a degree: -900 to 900, or up to 1800 with a mounting offset */
     uint8_t confidence_percent; /* the chance that the talker is within 10 degrees of that */
     bool muted;                 /* by anyone: this link, the button or another client */
 

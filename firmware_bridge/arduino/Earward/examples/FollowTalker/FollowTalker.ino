@@ -34,9 +34,10 @@ void turnTo(int decideg) {
 }
 
 void onDirection() {
+  int talkerDecideg = constrain(earward.azimuth_decideg, -900, 900);  // as far as the servo reaches
   bool sure = earward.confidence_percent >= MIN_CONFIDENCE_PERCENT;
-  bool elsewhere = abs(earward.azimuth_decideg - targetDecideg) > DEAD_BAND_DECIDEG;
-  if (pulsesLeft == 0 && sure && elsewhere) turnTo(earward.azimuth_decideg);
+  bool elsewhere = abs(talkerDecideg - targetDecideg) > DEAD_BAND_DECIDEG;
+  if (pulsesLeft == 0 && sure && elsewhere) turnTo(talkerDecideg);
 }
 
 void readLink() {

@@ -1,0 +1,49 @@
+import pytest
+from gpiozero import Device
+from gpiozero.pins.mock import MockFactory
+
+from bridge.wire import Cable
+from earward.boards import board_named
+from earward.mute import MuteSwitch
+from earward_bridge import open_bridge
+
+
+@pytest.fixture
+def pins(monkeypatch):
+    factory = MockFactory()
+    monkeypatch.setattr(Device, "pin_factory", factory)
+    yield factory
+    factory.reset()
+
+
+@pytest.fixture
+def cable(tmp_path):
+    cable = Cable(tmp_path / "ttyACM0")
+    yield cable
+    cable.unplug()
+
+
+@pytest.fixture
+def mute():
+    return MuteSwitch()
+
+
+@pytest.fixture
+def bridge(mute):
+    """Opens the bridge as `listen` does, and closes what the test leaves open."""
+    opened = []
+
+    def bridge(board=None, leds=False, button=False, serial=None):
+        sinks = open_bridge(
+            board=board and board_named(board),
+            leds=leds,
+            button=button,
+            serial_path=serial and str(serial),
+            mute=mute,
+        )
+        opened.extend(sinks)
+        return sinks
+
+    yield bridge
+    for sink in opened:
+        sink.close()
