@@ -40,7 +40,10 @@ class Fault(NamedTuple):
     kind: Kind
     sides: tuple[int, ...] = (0, 1)  # within the pair
 
-    def describe(self, pair: tuple[int, int] = (0, 1)) -> str:
+    def __str__(self) -> str:
+        return self.describe((0, 1))
+
+    def describe(self, pair: tuple[int, int]) -> str:
         """For example "channel 1 is dead", by the source's own channel numbers."""
         numbers = sorted(pair[side] for side in self.sides)
         who = f"channel {numbers[0]} is" if len(numbers) == 1 else "channels {} and {} are".format(*numbers)
@@ -50,13 +53,13 @@ class Fault(NamedTuple):
 
 _SILENT = Fault(Kind.DEAD)
 _UNRELATED = Fault(Kind.UNRELATED)
-# Looks needed before a fault is reported. Generated audio has pauses of pure zeros, and noise can pass for speech.
+# Looks before a fault is reported. Generated audio has pauses of pure zeros, and noise can pass for speech.
 _PATIENCE = {_SILENT: round(5 / (STEP_S * _SILENCE_STRIDE)), _UNRELATED: 20}
 _USUAL_PATIENCE = 3
 
 
 def _low_band(spacing_m: float) -> np.ndarray:
-    """`(_FRAME, n)` filters for the band in which sound from any direction arrives within 60 degrees of phase."""
+    """`(_FRAME, n)` filters for the band in which no direction turns the phase by over 60 degrees."""
     highest_hz = min(max(SOUND_SPEED_M_S / (6 * spacing_m), _LOWEST_HZ + 1), 800)
     phases = np.outer(np.arange(_FRAME), np.arange(_LOWEST_HZ, highest_hz, 1.5 * RATE_HZ / _FRAME))
     waves = np.exp(2j * np.pi * phases / RATE_HZ) * np.hanning(_FRAME)[:, None]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from earward.analyzer import Analyzer
-from earward.channel_checks import ChannelMonitor
+from earward.channel_checks import ChannelMonitor, Fault
 from earward.errors import AudioError
 from earward.features import RATE_HZ, STEP_SAMPLES
 from earward.messages import Estimate, Speech, Utterance
@@ -80,9 +80,9 @@ class Localizer:
         return self._analyzer.room_fit
 
     @property
-    def faults(self) -> tuple[str, ...]:
-        """What is wrong with the channels now, such as "channel 1 is dead"."""
-        return tuple(fault.describe(self._pair) for fault in self._monitor.faults) if self._monitor else ()
+    def faults(self) -> tuple[Fault, ...]:
+        """What is wrong with the pair now. Each prints as text, such as "channel 1 is dead"."""
+        return self._monitor.faults if self._monitor else ()
 
     def process(self, block: np.ndarray) -> list[Estimate]:
         """Take int16, int32 or float `(frames, channels)`, and return the estimates that it completes."""
@@ -102,6 +102,8 @@ class Localizer:
         self._frames += lost_frames
         self._position, self._filled = round(self._frames * RATE_HZ / self._rate_hz), 0
         self._analyzer.reset()
+        if self._monitor is not None:
+            self._monitor.judge_levels()
         return [*events, *self._utterances.finish()]
 
     def _check_shape(self, shape: tuple[int, ...]) -> None:

@@ -37,7 +37,9 @@ class Source(ABC):
     name: str
     rate_hz: int
     channels: int
+    pair: tuple[int, int]
     board: Board | None
+    card: str | None = None  # ALSA's number for it, as amixer takes it
     live = False  # audio arrives in real time and cannot wait
     stalled = False
     overruns = 0

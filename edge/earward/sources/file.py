@@ -10,10 +10,10 @@ from earward.sources.base import Block, Source, SourceSettings
 
 class FileSource(Source):
     def __init__(self, path: Path, settings: SourceSettings) -> None:
-        self._audio, self._pair = AudioFile(path), settings.pair
+        self._audio, self.pair = AudioFile(path), settings.pair
         self.name, self.board = str(path), settings.board
         self.rate_hz, self.channels = self._audio.rate_hz, self._audio.channels
-        check_pair(self.name, self.channels, self._pair)
+        check_pair(self.name, self.channels, self.pair)
 
     def blocks(self) -> Iterator[Block]:
-        return (Block(samples) for samples in self._audio.blocks(self._pair))
+        return (Block(samples) for samples in self._audio.blocks(self.pair))

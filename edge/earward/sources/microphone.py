@@ -37,7 +37,8 @@ class CaptureBuffer:
     def __init__(self) -> None:
         self._chunks: deque[tuple[int, bytes]] = deque(maxlen=round(BUFFER_S / _CHUNK_S))
         self._arrived = threading.Event()
-        self._written = self._read = 0
+        self._written = 0
+        self._read: int | None = None  # what is lost before the reader starts is no overrun
         self.closing = False
 
     def callback(self, data: bytes, frames: int, times: object, flags: int) -> tuple[None, int]:
@@ -57,7 +58,8 @@ class CaptureBuffer:
         if not self._chunks:
             return None
         position, data = self._chunks.popleft()
-        lost, self._read = position - self._read, position + len(data) // frame_bytes
+        lost = 0 if self._read is None else position - self._read
+        self._read = position + len(data) // frame_bytes
         return data, lost
 
 
@@ -67,18 +69,19 @@ class MicrophoneSource(Source):
     live = True
 
     def __init__(self, settings: SourceSettings) -> None:
-        self._settings = settings
+        self._settings, self.pair = settings, settings.pair
         self._portaudio: Any = None
         self._stream: Any = None
         self._open(settings.device)
+        log.info("Listening to %s at %d Hz.", self.name, self.rate_hz)
 
     def _open(self, wanted: str | None) -> None:
         self._portaudio = start_portaudio()
         try:
-            self.device = choose_device(inputs_of(self._portaudio), wanted)
-            self.name, self.board = self.device.name, self._settings.board or self.device.board
-            check_pair(self.name, self.device.channels, self._settings.pair)
-            self._start_stream(self.device)
+            self._device = device = choose_device(inputs_of(self._portaudio), wanted)
+            self.name, self.card, self.board = device.name, device.card, self._settings.board or device.board
+            check_pair(self.name, device.channels, self.pair)
+            self._start_stream(device)
         except BaseException:
             self.close()
             raise
@@ -117,7 +120,7 @@ class MicrophoneSource(Source):
         )
 
     def _until_stall(self) -> Iterator[Block]:
-        resampler, last_audio = Resampler(self.rate_hz, self._settings.pair), time.monotonic()
+        resampler, last_audio = Resampler(self.rate_hz, self.pair), time.monotonic()
         while True:
             taken = self._buffer.take(self._layout.frame_bytes)
             if taken is None:
@@ -145,7 +148,7 @@ class MicrophoneSource(Source):
     def blocks(self) -> Iterator[Block]:
         self._accounted, retry_s = time.monotonic(), _FIRST_RETRY_S
         # By name and not by number, and never another device, whose spacing would differ.
-        wanted = self._settings.device or self.device.lasting_name
+        wanted = self._settings.device or self._device.lasting_name
         while True:
             if self._stream is not None:
                 yield from self._until_stall()

@@ -25,7 +25,7 @@ class PipeSource(Source):
     """Counts as live once it has kept its reader waiting, unless it ever runs well ahead of the clock."""
 
     def __init__(self, name: str, settings: SourceSettings) -> None:
-        self.name, self.board, self._pair = "stdin" if name == "-" else name, settings.board, settings.pair
+        self.name, self.board, self.pair = "stdin" if name == "-" else name, settings.board, settings.pair
         if name == "-" and os.isatty(0):
             raise AudioError(
                 "stdin is a terminal. Pipe audio in: arecord -t raw -f S16_LE -r 16000 -c 2 | ..."
@@ -35,7 +35,7 @@ class PipeSource(Source):
             self._layout, self._pending = self._read_layout(settings)
             self.rate_hz, self.channels = self._layout.rate_hz, self._layout.channels
             check_limits(self.name, self.rate_hz, self.channels)
-            check_pair(self.name, self.channels, self._pair)
+            check_pair(self.name, self.channels, self.pair)
         except BaseException:
             self.close()
             raise
@@ -73,7 +73,7 @@ class PipeSource(Source):
         return AudioError(f"{self.name} ended before any audio. Check the command that feeds it.")
 
     def blocks(self) -> Iterator[Block]:
-        resampler, frame_bytes = Resampler(self.rate_hz, self._pair), self._layout.frame_bytes
+        resampler, frame_bytes = Resampler(self.rate_hz, self.pair), self._layout.frame_bytes
         started = last_audio = time.monotonic()
         frames, waited_s, ran_ahead = 0, 0.0, False
         while True:

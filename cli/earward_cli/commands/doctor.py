@@ -1,0 +1,74 @@
+"""`earward doctor`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from earward_cli.localizer_options import localizer_options, open_model
+from earward_cli.source_options import source_options
+
+if TYPE_CHECKING:
+    from earward.sources import SourceSettings
+
+_LIVE_S, _FILE_S = 16, 120
+
+
+def _print_devices() -> None:
+    from earward.sources.devices import list_devices
+
+    click.echo("Capture devices:")
+    for device in list_devices():
+        board = f" = {device.board.title}" if device.board else ""
+        click.echo(f"  {device.name}{board} (up to {device.channels} channels)")
+
+
+def _prompt(side: str) -> None:
+    click.echo(f"Face the board, step well to your {side.upper()}, and keep talking ...", err=True)
+
+
+@click.command(epilog="Example: earward doctor --device seeed")
+@click.argument("source", required=False)
+@localizer_options
+@source_options
+@click.option(
+    "--seconds",
+    type=click.IntRange(1, 600),
+    metavar="N",
+    help=f"How much to hear.  [default: {_LIVE_S}, or {_FILE_S} of a file]",
+)
+@click.option(
+    "--sides/--no-sides",
+    default=None,
+    help="The talker is on the left for the first half, then on the right.  [default: for the microphone]",
+)
+def command(
+    *,
+    source: str | None,
+    source_settings: "SourceSettings",
+    model: Path | None,
+    spacing_mm: float | None,
+    seconds: int | None,
+    sides: bool | None,
+) -> int:
+    """Say what is wrong with the microphones, and how to mend it.
+
+    SOURCE is an audio file, or - for stdin. Without it, the devices are listed and the microphone is
+    examined while you talk. The exit code is 1 if there is a problem.
+    """
+    from earward.doctor.examination import Examination, capture
+    from earward.sources import open_source
+
+    is_file = source is not None and Path(source).is_file()
+    sides = source is None if sides is None else sides
+    if source is None:
+        _print_devices()
+    with open_source(source, source_settings) as audio:
+        classifier = open_model(model, spacing_mm, audio)
+        if source is None and not sides:
+            click.echo("Keep talking ...", err=True)
+        seconds = seconds or (_FILE_S if is_file else _LIVE_S)
+        samples = capture(audio, seconds, _prompt if sides and not is_file else None)
+    findings = list(Examination(audio, samples, classifier).findings(sides))
+    click.echo("\n".join(map(str, findings)))
+    return int(any(finding.ok is False for finding in findings))

@@ -1,0 +1,73 @@
+"""Watches a running source and localizer: warns of new problems, and writes the health messages."""
+
+import logging
+import time
+
+from earward.localizer import Localizer
+from earward.messages import Health
+from earward.room_fit import POOR_FIT
+from earward.sources import Source
+
+log = logging.getLogger(__name__)
+
+PERIOD_S = 60.0
+_REPEAT_WARNING_S = 600.0
+_BAD_SAMPLES_LINGER_S = 10.0
+
+_NO_AUDIO = "no audio"
+_BAD_SAMPLES = "samples are not numbers"
+_POOR_FIT = "speech does not fit the calibrated room"
+_CURES = {
+    _BAD_SAMPLES: "They are skipped. For raw audio, check --format.",
+    _POOR_FIT: "If the device was moved or put in a case, calibrate again.",
+}
+_CHANNEL_CURE = "Run `earward doctor` on this source for the cure."
+
+
+class HealthWatch:
+    def __init__(self, source: Source, localizer: Localizer) -> None:
+        self._source, self._localizer = source, localizer
+        self._problems: tuple[str, ...] = ()
+        self._warned_at: dict[str, float] = {}
+        self._bad_samples, self._bad_until = 0, 0.0
+        self._reported: tuple[str, ...] | None = None
+        self._wall_s, self._cpu_s = time.monotonic(), time.process_time()
+
+    def _find_problems(self) -> tuple[str, ...]:
+        localizer = self._localizer
+        if self._source.stalled:
+            return (_NO_AUDIO,)
+        problems = tuple(fault.describe(self._source.pair) for fault in localizer.faults)
+        if localizer.bad_samples > self._bad_samples:
+            self._bad_samples, self._bad_until = localizer.bad_samples, localizer.t + _BAD_SAMPLES_LINGER_S
+        if localizer.t < self._bad_until:
+            problems += (_BAD_SAMPLES,)
+        fit = localizer.room_fit
+        return (*problems, _POOR_FIT) if fit is not None and fit < POOR_FIT else problems
+
+    def look(self, now: float) -> bool:
+        """Warn of what is new, and return whether a health message is due at the monotonic time `now`."""
+        problems = self._find_problems()
+        if problems != self._problems:
+            for problem in set(problems) - {*self._problems, _NO_AUDIO}:  # a source tells of its own stalls
+                if now >= self._warned_at.get(problem, -_REPEAT_WARNING_S) + _REPEAT_WARNING_S:
+                    log.warning("%s: %s. %s", self._source.name, problem, _CURES.get(problem, _CHANNEL_CURE))
+                    self._warned_at[problem] = now
+            self._problems = problems
+        return self._source.live and (problems != self._reported or now - self._wall_s >= PERIOD_S)
+
+    def report(self, dropped_messages: int) -> Health:
+        wall_s, cpu_s = time.monotonic(), time.process_time()
+        cpu_percent = 100 * (cpu_s - self._cpu_s) / max(wall_s - self._wall_s, 1.0)
+        self._wall_s, self._cpu_s, self._reported = wall_s, cpu_s, self._problems
+        return Health(
+            t=self._localizer.t,
+            problems=self._problems,
+            overruns=self._source.overruns,
+            restarts=self._source.restarts,
+            bad_samples=self._localizer.bad_samples,
+            dropped_messages=dropped_messages,
+            cpu_percent=round(cpu_percent, 1),
+            room_fit=self._localizer.room_fit,
+            time=time.time(),
+        )

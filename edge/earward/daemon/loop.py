@@ -1,0 +1,99 @@
+"""The loop of `earward listen`: source, localizer, outputs."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from earward.daemon.health import HealthWatch
+from earward.daemon.systemd import Notifier
+from earward.localizer import Event, Localizer
+from earward.messages import Mute, Sink, Speech, Status, Utterance
+from earward.mute import MuteSwitch
+from earward.sinks.lines import LineWriter
+from earward.sinks.publisher import Publisher
+from earward.sources import Block, Source
+
+
+class Daemon:
+    """`localizer` must expect what every source delivers: channels 0 and 1 at 16 kHz."""
+
+    def __init__(
+        self,
+        source: Source,
+        localizer: Localizer,
+        lines: LineWriter,
+        sinks: Iterable[Sink] = (),
+        mute: MuteSwitch | None = None,
+    ) -> None:
+        self.stop = threading.Event()
+        self._source, self._localizer, self._mute = source, localizer, mute
+        self._publisher = Publisher(lines, sinks, self.stop)
+        self._health = HealthWatch(source, localizer)
+        self._notifier = Notifier()
+        self._muted = self._stalled = False
+
+    def run(self) -> None:
+        """Until the audio ends, `stop` is set or no output is left."""
+        source, publisher = self._source, self._publisher
+        publisher.publish([Status(True), Mute(False)] if self._mute else [Status(True)], source.live)
+        self._notifier.notify("READY=1")
+        try:
+            for block in source.blocks():
+                if self.stop.is_set() or publisher.unheard:
+                    break
+                if self._mute is not None:
+                    self._follow(self._mute)
+                self._publish(self._listen(block))
+                now = time.monotonic()
+                if self._health.look(now):
+                    publisher.publish([self._health.report(publisher.dropped)], source.live)
+                self._notifier.pulse(now)
+        finally:
+            self._notifier.notify("STOPPING=1")
+            self._publish(self._localizer.flush())
+            self._health.look(time.monotonic())
+            last_words = [self._health.report(publisher.dropped)] if source.live else []
+            publisher.publish([*last_words, Status(False)], source.live)
+            publisher.close()
+
+    def _follow(self, mute: MuteSwitch) -> None:
+        for change in mute.take_changes():
+            if change.muted:
+                self._publish([event for event in self._localizer.flush() if isinstance(event, Speech)])
+            self._muted = change.muted
+            self._publisher.publish([change], self._source.live)
+
+    def _listen(self, block: Block) -> list[Event]:
+        if self._muted:  # not even analysed: a robot's own motor would leave the tracker pointing at it
+            return self._localizer.flush(block.lost_samples + len(block.samples))
+        was_stalled, self._stalled = self._stalled, self._source.stalled and self._source.live
+        if block.lost_samples or (self._stalled and not was_stalled):
+            return self._localizer.flush(block.lost_samples) + self._localizer.events(block.samples)
+        return self._localizer.events(block.samples)
+
+    def _publish(self, events: list[Event]) -> None:
+        if events and self._source.live:
+            zero = time.time() - self._localizer.t  # found anew, as the sound card's clock drifts
+            events = [replace(e, time=zero + (e.end if isinstance(e, Utterance) else e.t)) for e in events]
+        self._publisher.publish(events, self._source.live)
+
+
+@contextmanager
+def stopping_on_signals(stop: threading.Event) -> Iterator[list[int]]:
+    """Set `stop` on SIGTERM or SIGINT, and note which it was. A second signal ends the process at once."""
+    received: list[int] = []
+
+    def handle(number: int, frame: object) -> None:
+        received.append(number)
+        signal.signal(number, signal.SIG_DFL)
+        stop.set()
+
+    before = {number: signal.signal(number, handle) for number in (signal.SIGTERM, signal.SIGINT)}
+    try:
+        yield received
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,1 @@
+"""`earward doctor`: what is wrong with the microphones, and the cure."""

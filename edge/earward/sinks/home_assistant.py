@@ -1,0 +1,55 @@
+"""Home Assistant's device discovery: one retained payload that describes every entity of a node."""
+
+import json
+from importlib.metadata import version
+
+from earward.messages import Health, Mute, Speech, Status, Utterance, topic_prefix
+
+
+def discovery(node: str, can_mute: bool) -> tuple[str, str]:
+    """The topic and the payload. No entity follows `doa`: ten states a second would swamp the recorder."""
+    prefix, device_id = topic_prefix(node), f"earward_{node}"
+    components: dict[str, dict[str, object]] = {
+        "direction": {
+            "platform": "sensor",
+            "state_topic": prefix + Utterance.topic,
+            "value_template": "{{ value_json.azimuth_deg }}",
+            "json_attributes_topic": prefix + Utterance.topic,
+            "unit_of_measurement": "°",
+            "suggested_display_precision": 0,
+            "force_update": True,  # a second utterance from the same place is news too
+            "icon": "mdi:compass-outline",
+        },
+        "speech": {
+            "platform": "binary_sensor",
+            "state_topic": prefix + Speech.topic,
+            "value_template": "{{ 'ON' if value_json.active else 'OFF' }}",
+            "device_class": "sound",
+        },
+        "problem": {
+            "platform": "binary_sensor",
+            "state_topic": prefix + Health.topic,
+            "value_template": "{{ 'ON' if value_json.problems else 'OFF' }}",
+            "json_attributes_topic": prefix + Health.topic,
+            "json_attributes_template": "{{ {'problems': value_json.problems} | tojson }}",
+            "device_class": "problem",
+            "entity_category": "diagnostic",
+        },
+    }
+    if can_mute:
+        components["muted"] = {
+            "platform": "binary_sensor",
+            "state_topic": prefix + Mute.topic,
+            "value_template": "{{ 'ON' if value_json.muted else 'OFF' }}",
+            "icon": "mdi:microphone-off",
+        }
+    for name, component in components.items():
+        component |= {"name": name.capitalize(), "unique_id": f"{device_id}_{name}"}
+    release = version("earward")
+    payload = {
+        "device": {"identifiers": [device_id], "name": f"Earward {node}", "sw_version": release},
+        "origin": {"name": "Earward", "sw_version": release},
+        "availability_topic": prefix + Status.topic,
+        "components": components,
+    }
+    return f"homeassistant/device/{device_id}/config", json.dumps(payload)

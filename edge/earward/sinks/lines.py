@@ -1,0 +1,41 @@
+"""Messages as lines on a file descriptor, in the form that `mosquitto_sub -v` prints."""
+
+import os
+import select
+
+from earward.messages import Message
+from earward.sinks.backlog import Backlog
+
+
+class LineWriter:
+    """Writes only when the descriptor is ready, so it needs no thread and a slow reader blocks nothing."""
+
+    def __init__(self, descriptor: int | None, prefix: str) -> None:
+        self._descriptor, self._prefix = descriptor, prefix
+        self._unwritten = b""
+        self.backlog = Backlog()
+        self.error: OSError | None = None
+
+    @property
+    def closed(self) -> bool:
+        return self._descriptor is None
+
+    def put(self, message: Message) -> None:
+        if self._descriptor is not None:
+            self.backlog.put(message)
+
+    def flush(self, timeout_s: float = 0.0) -> bool:
+        """Write while the reader keeps up, and return whether nothing is left."""
+        while self._descriptor is not None and (self._unwritten or self.backlog):
+            try:
+                if not select.select((), (self._descriptor,), (), timeout_s)[1]:
+                    return False
+                if not self._unwritten:
+                    message = self.backlog.take()
+                    self._unwritten = f"{self._prefix}{message.topic} {message.payload()}\n".encode()
+                self._unwritten = self._unwritten[os.write(self._descriptor, self._unwritten) :]
+            except BlockingIOError:
+                return False
+            except OSError as error:
+                self._descriptor, self.error = None, error
+        return True

@@ -1,0 +1,105 @@
+"""Publishing to an MQTT broker, which may be down at the start or go away at any time."""
+
+import logging
+import ssl
+import sys
+import threading
+from typing import Any
+
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
+
+from earward.messages import Message, Status, topic_prefix
+from earward.sinks.broker import Broker
+
+log = logging.getLogger(__name__)
+
+_KEEPALIVE_S = 30  # the broker sends the will after one and a half times this
+_FIRST_RETRY_S, _LAST_RETRY_S = 1, 30
+_FIRST_ATTEMPT_S = 2.5
+_WRITE_S = 2.0
+
+
+class MqttSink:
+    """Everything goes at QoS 0, and nothing is kept for a broker that is down: an old direction misleads.
+
+    Retained messages are the exception. The latest of each is sent again on every connection, since a
+    restarted broker may have forgotten them.
+    """
+
+    def __init__(self, broker: Broker, node: str, discovery: tuple[str, str] | None = None) -> None:
+        self._broker, self._prefix = broker, topic_prefix(node)
+        self._retained = dict([discovery] if discovery else [])
+        self._lock = threading.Lock()
+        self._connected = self._closing = False
+        self._attempted = threading.Event()
+        self._trouble = ""
+        # With a fixed id, the will of a crashed run cannot arrive after this run's status.
+        self._client = client = Client(CallbackAPIVersion.VERSION2, client_id=f"earward-{node}")
+        client.will_set(self._prefix + Status.topic, Status(False).payload(), qos=1, retain=True)
+        if broker.username:
+            client.username_pw_set(broker.username, broker.password)
+        if broker.tls:
+            client.tls_set_context(broker.tls)
+        client.reconnect_delay_set(_FIRST_RETRY_S, _LAST_RETRY_S)
+        client.on_connect = self._on_connect
+        client.on_connect_fail = self._on_connect_fail
+        client.on_disconnect = self._on_disconnect
+        client.connect_async(broker.host, broker.port, _KEEPALIVE_S)
+        client.loop_start()
+
+    def send(self, message: Message) -> None:
+        if not self._attempted.wait(_FIRST_ATTEMPT_S):
+            self._complain(f"No answer yet from {self._broker}. Check its address.")
+        topic, payload = self._prefix + message.topic, message.payload()
+        with self._lock:
+            if message.retained:
+                self._retained[topic] = payload
+            if not self._connected:
+                if message.retained:
+                    return
+                raise ConnectionError("messages are dropped while the broker is out of reach.")
+            sent = self._client.publish(topic, payload, retain=message.retained)
+        sent.wait_for_publish(_WRITE_S)  # paho's own queue has no bound at QoS 0
+
+    def close(self) -> None:
+        self._closing = True
+        self._client.disconnect()
+        if (
+            self._connected
+        ):  # otherwise the thread has nothing to send, and may be asleep or looking up a name
+            self._client.loop_stop()
+
+    def _complain(self, trouble: str) -> None:
+        if trouble != self._trouble and not self._closing:
+            log.warning("%s Trying again in the background.", trouble)
+        self._trouble = trouble
+        self._attempted.set()
+
+    def _on_connect(self, client: Client, userdata: Any, flags: Any, reason: Any, properties: Any) -> None:
+        if reason.is_failure:
+            self._complain(f"Refused by {self._broker}: {reason}. Check the user name and the password.")
+            return
+        with self._lock:
+            for topic, payload in self._retained.items():
+                client.publish(topic, payload, retain=True)
+            self._connected = True
+        log.info("Connected to %s.", self._broker)
+        self._trouble = ""
+        self._attempted.set()
+
+    def _on_connect_fail(self, client: Client, userdata: Any) -> None:
+        error = sys.exception()  # paho passes no reason, but calls this while it handles the exception
+        if isinstance(error, ssl.SSLCertVerificationError):
+            reason = error.verify_message.rstrip(".")
+            self._complain(f"The certificate of {self._broker} is not trusted: {reason}. Check --mqtt-ca.")
+        else:
+            reason = getattr(error, "strerror", None) or str(error)
+            self._complain(f"Cannot reach {self._broker}: {reason}. Check its address and that it runs.")
+
+    def _on_disconnect(self, client: Client, userdata: Any, flags: Any, reason: Any, properties: Any) -> None:
+        if self._connected:
+            self._complain(f"Lost {self._broker}. If that repeats, another device may have the same --node.")
+        elif not self._trouble:
+            self._complain(f"Cut off by {self._broker}. Check whether it wants mqtts://.")
+        self._connected = False

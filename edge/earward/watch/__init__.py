@@ -1,0 +1,1 @@
+"""`earward watch`: dials in the terminal."""
