@@ -199,6 +199,6 @@ def _closed(labels_path: Path, file: Path, label: Label, length_s: float) -> Lab
     if start_s >= length_s or end_s > length_s + _END_SLACK_S:
         raise DatasetError(
             f"{labels_path}, row {label.row}: the span reaches {max(start_s, end_s):g} s, but {file.name} "
-            f"lasts {length_s:.1f} s. Give seconds from the start of the file, and see that it is not cut off."
+            f"lasts {length_s:.1f} s. Give seconds from the start of the file, and check it is not cut off."
         )
     return replace(label, start_s=start_s, end_s=end_s)

@@ -1,0 +1,98 @@
+"""`earward evaluate`"""
+
+import logging
+import re
+from pathlib import Path
+
+import click
+
+from earward_cli.source_options import parse_pair
+
+_log = logging.getLogger(__name__)
+
+_STOCK = "stock"
+
+
+@click.command(
+    epilog="Example: earward evaluate classroom/test --model room.onnx --model stock --baselines all"
+)
+@click.argument("dataset_path", metavar="DATASET", type=click.Path(path_type=Path))
+@click.option(
+    "--model",
+    "model_names",
+    multiple=True,
+    default=[_STOCK],
+    metavar="FILE",
+    help="A model, or stock. Repeat it for more rows.",
+)
+@click.option(
+    "--baselines",
+    default="srp-phat,gcc-phat",
+    metavar="NAMES",
+    help="all, none, or some of srp-phat,gcc-phat,music,rtf-1nn.",
+)
+@click.option(
+    "--train", type=click.Path(path_type=Path), metavar="DATASET", help="The labels that rtf-1nn learns from."
+)
+@click.option(
+    "--spacing-mm",
+    type=click.FloatRange(5, 1000),
+    metavar="MM",
+    help="For the stock model and the baselines.  [default: the dataset's, or the model's]",
+)
+@click.option(
+    "--delay-law",
+    type=click.Choice(["free-field", "head"]),
+    help="For the baselines.  [default: the dataset's, or free-field]",
+)
+@click.option("--pair", type=parse_pair, default="0,1", metavar="A,B", help="The two channels to use.")
+@click.option("--per-angle", is_flag=True, help="Show every figure for each angle, not only the error.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
+def command(
+    dataset_path: Path,
+    model_names: tuple[str, ...],
+    baselines: str,
+    train: Path | None,
+    spacing_mm: float | None,
+    delay_law: str | None,
+    pair: tuple[int, int],
+    per_angle: bool,
+    as_json: bool,
+) -> None:
+    """Score models beside the baselines, on the same labelled windows.
+
+    DATASET is a folder with labels.csv, or another file of labels in one, such as truth.csv.
+    """
+    from earward.dataset import load_dataset
+    from earward.model import DEFAULT_SPACING_M, Model
+    from earward_train import evaluation
+
+    if spacing_mm is not None and not spacing_mm > 0:  # NaN passes any range
+        raise click.UsageError("--spacing-mm needs a number.")
+    names = [name for name in re.split(r"[,\s]+", baselines.upper()) if name not in ("", "NONE")]
+    if names == ["ALL"]:
+        names = [name for name in evaluation.BASELINES if train or name != "RTF-1NN"]
+        if not train:
+            _log.info("RTF-1NN is left out: it needs --train DATASET.")
+    elif train and "RTF-1NN" not in names:
+        names.append("RTF-1NN")
+
+    dataset = load_dataset(dataset_path)
+    paths = {name: None if name == _STOCK else name for name in model_names}
+    models = {name: Model(path) for name, path in paths.items()}
+    spacing_m = spacing_mm / 1000 if spacing_mm else dataset.spacing_m
+    spacing_m = spacing_m or next((model.spacing_m for model in models.values() if not model.is_stock), None)
+    if spacing_m is None:
+        spacing_m = DEFAULT_SPACING_M
+        _log.warning(
+            "%s states no spacing, so %g mm is assumed. If not, add --spacing-mm.",
+            dataset.folder,
+            spacing_m * 1000,
+        )
+    models |= {name: Model(paths[name], spacing_m) for name, model in models.items() if model.is_stock}
+
+    evaluator = evaluation.Evaluator.of_dataset(dataset, spacing_m, delay_law, pair)
+    comparison = evaluator.compare(models, names, train=load_dataset(train) if train else None, pair=pair)
+    click.echo(
+        evaluation.as_json(comparison) if as_json else evaluation.as_text(comparison, per_angle=per_angle)
+    )

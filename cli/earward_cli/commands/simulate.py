@@ -1,0 +1,163 @@
+"""`earward simulate`"""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from earward_cli.source_options import parse_pair
+
+_MAX_ANGLES = 1801
+_FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
+_RESPONSES = click.Path(exists=True, path_type=Path)
+
+
+def _parse_angles(text: str) -> tuple[float, ...]:
+    try:
+        if ":" not in text:
+            return tuple(float(part) for part in text.replace("\u2212", "-").split(","))
+        first, last, step = (float(part) for part in text.replace("\u2212", "-").split(":"))
+        count = math.floor((last - first) / step + 1e-9) + 1
+    except (ValueError, ArithmeticError):
+        count = 0
+    if not 1 <= count <= _MAX_ANGLES:
+        raise ValueError(
+            f"{text!r} is neither a list such as -45,0,45 nor FIRST:LAST:STEP such as -90:90:10."
+        )
+    return tuple(round(first + index * step, 6) for index in range(count))
+
+
+def _refuse(context: click.Context, names: tuple[str, ...], reason: str) -> None:
+    for name in names:
+        if context.get_parameter_source(name) is not click.core.ParameterSource.DEFAULT:
+            raise click.UsageError(f"--{name.replace('_', '-')} {reason}.")
+
+
+@click.command(epilog="Example: earward simulate -o classroom --speech LibriSpeech/dev-clean --labels 494")
+@click.option("-o", "--output", required=True, type=click.Path(path_type=Path), help="The dataset's folder.")
+@click.option(
+    "--speech", type=_FOLDER, help="Clean speech.  [default: synthetic voices that ship with Earward]"
+)
+@click.option(
+    "--test-speech", type=_FOLDER, help="Other speakers.  [default: every fifth speaker of --speech]"
+)
+@click.option(
+    "--preset", type=click.Choice(["classroom", "living-room"]), default="classroom", help="The room."
+)
+@click.option(
+    "--case", is_flag=True, help="Put the microphones in an enclosure, with short echoes of its own."
+)
+@click.option(
+    "--responses", type=_RESPONSES, help="A measured room: a folder of WAV or MATLAB files, or a SOFA file."
+)
+@click.option("--test-responses", type=_RESPONSES, help="Other measured responses, for the test set.")
+@click.option(
+    "--pair", type=parse_pair, metavar="A,B", help="The responses' channels.  [default: 0,1; MIR: 3,4]"
+)
+@click.option("--mirror", is_flag=True, help="Reverse the sign of the responses' angles.")
+@click.option(
+    "--spacing-mm",
+    type=click.FloatRange(5, 500),
+    metavar="MM",
+    help="Between the microphones.  [default: 85 in the classroom, 59 in the living room, "
+    "or fitted to the responses]",
+)
+@click.option(
+    "--angles",
+    type=_parse_angles,
+    metavar="ANGLES",
+    help="A list, or FIRST:LAST:STEP.  [default: -90:90:10, or all measured; for --calibration -90:90:30]",
+)
+@click.option(
+    "--labels",
+    type=click.IntRange(1),
+    metavar="J",
+    help="Labelled windows in all.  [default: 6 for each angle]",
+)
+@click.option(
+    "--clips", type=click.IntRange(1, 1000), default=20, metavar="N", help="Clips of 2.5 s from each angle."
+)
+@click.option(
+    "--calibration",
+    is_flag=True,
+    help="As `earward record` would: a labelled take for each angle, and unlabelled talk.",
+)
+@click.option(
+    "--take-seconds", type=click.FloatRange(0.5, 600), default=2.5, metavar="S", help="Of each take."
+)
+@click.option(
+    "--unlabelled-minutes",
+    type=click.FloatRange(0, 6000),
+    default=10.0,
+    metavar="M",
+    help="Of other talkers.",
+)
+@click.option(
+    "--noise",
+    default="white",
+    metavar="KIND",
+    help="white, diffuse, or a file or folder to play from another direction.",
+)
+@click.option(
+    "--snr-db", type=float, default=20.0, metavar="DB", help="Speech above noise, at the microphones."
+)
+@click.option(
+    "--seed", type=click.IntRange(0), default=0, metavar="N", help="Chooses speech, noise and labels."
+)
+@click.option("--force", is_flag=True, help="Replace an earlier simulation.")
+@click.pass_context
+def command(context: click.Context, /, **options: Any) -> None:
+    """Make a dataset from speech and a room.
+
+    The training audio goes to the output folder, and test sets of other speakers to its subfolders.
+    """
+    _check(context)
+
+    from earward_train.responses import load_responses
+    from earward_train.simulation import ROOMS, Calibration, Grid, Noise, simulate
+
+    spacing_m = options["spacing_mm"] and options["spacing_mm"] / 1000
+    measured, test_measured = (
+        path and load_responses(path, options["pair"], spacing_m, mirror=options["mirror"])
+        for path in (options["responses"], options["test_responses"])
+    )
+    preset = ROOMS[options["preset"]]
+    room = measured or replace(preset, case=options["case"], spacing_m=spacing_m or preset.spacing_m)
+    form: Grid | Calibration = Grid(options["angles"], options["labels"])
+    if options["calibration"]:
+        form = Calibration(
+            options["angles"] or Calibration.angles_deg,
+            options["take_seconds"],
+            options["unlabelled_minutes"],
+        )
+    datasets = simulate(
+        options["output"],
+        room,
+        form,
+        test_responses=test_measured,
+        noise=Noise(options["noise"], options["snr_db"]),
+        **{name: options[name] for name in ("speech", "test_speech", "clips", "seed", "force")},
+    )
+    for dataset in datasets.values():
+        labels = [label for recording in dataset.recordings for label in recording.labels]
+        click.echo(
+            f"{dataset.folder}: {len(dataset.recordings)} files, {len(labels)} labels at "
+            f"{len({label.azimuth_deg for label in labels})} angles, {room.spacing_m * 1000:g} mm"
+        )
+
+
+def _check(context: click.Context) -> None:
+    """An option that would have no effect is a mistake."""
+    for name, value in context.params.items():
+        if isinstance(value, float) and math.isnan(value):  # it passes any range
+            raise click.UsageError(f"--{name.replace('_', '-')} needs a number.")
+    if context.params["responses"]:
+        _refuse(context, ("preset", "case"), "is for a simulated room, not for --responses")
+    else:
+        _refuse(context, ("test_responses", "pair", "mirror"), "needs --responses")
+    if context.params["calibration"]:
+        _refuse(context, ("labels",), "does not go with --calibration, which labels whole takes")
+    else:
+        _refuse(context, ("take_seconds", "unlabelled_minutes"), "needs --calibration")

@@ -1,0 +1,9 @@
+"""The methods that a model is compared with, behind one interface."""
+
+from earward_train.baselines.base import DEGREE_GRID, Baseline, Microphones, locate
+from earward_train.baselines.gcc_phat import GccPhat
+from earward_train.baselines.music import Music
+from earward_train.baselines.rtf_nearest import RtfNearest
+from earward_train.baselines.srp_phat import SrpPhat
+
+__all__ = ["DEGREE_GRID", "Baseline", "GccPhat", "Microphones", "Music", "RtfNearest", "SrpPhat", "locate"]

@@ -1,0 +1,39 @@
+"""The paper's RTF-1NN: the labelled angle whose averaged relative transfer function is nearest."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from earward.errors import DatasetError
+from earward.features import stft
+
+
+class RtfNearest:
+    """Learns from batches of `(azimuths_deg (n,), windows (n, 2, samples))`."""
+
+    def __init__(self, labelled: Iterable[tuple[np.ndarray, np.ndarray]]) -> None:
+        sums: dict[float, np.ndarray] = {}
+        for azimuths_deg, windows in labelled:
+            for azimuth_deg, spectra in zip(azimuths_deg, _cross_and_power(windows), strict=True):
+                sums[azimuth_deg] = sums.get(azimuth_deg, 0) + spectra
+        if not sums:
+            raise DatasetError(
+                "RTF-1NN found no labelled window to learn from. Label spans of 0.42 s or more."
+            )
+        self.angles_deg = np.array(sorted(sums))
+        self._templates = _rtf(np.stack([sums[angle] for angle in self.angles_deg]))
+
+    def scores(self, windows: np.ndarray) -> np.ndarray:
+        # Less the squared distance, but for a term that is the same for every angle.
+        products = (_rtf(_cross_and_power(windows)) @ self._templates.conj().T).real
+        return 2 * products - (np.abs(self._templates) ** 2).sum(axis=1)
+
+
+def _cross_and_power(windows: np.ndarray) -> np.ndarray:
+    """`(n, 2, BINS)`: channel 0's power, and channel 1 times its conjugate, summed over the frames."""
+    spectra = stft(windows)
+    return (spectra * spectra[:, :1].conj()).sum(axis=2, dtype=complex)
+
+
+def _rtf(sums: np.ndarray) -> np.ndarray:
+    return sums[:, 1] / np.maximum(sums[:, 0].real, 1e-28)

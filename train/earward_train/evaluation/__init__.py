@@ -1,0 +1,17 @@
+"""Models beside the baselines, on the same windows of a dataset or of audio in memory."""
+
+from earward_train.evaluation.evaluator import BASELINES, DEFAULT_BASELINES, Comparison, Evaluator
+from earward_train.evaluation.report import as_json, as_text
+from earward_train.evaluation.scores import Result, Scores, calibration_error
+
+__all__ = [
+    "BASELINES",
+    "DEFAULT_BASELINES",
+    "Comparison",
+    "Evaluator",
+    "Result",
+    "Scores",
+    "as_json",
+    "as_text",
+    "calibration_error",
+]

@@ -1,0 +1,154 @@
+"""Running models and baselines on the very same windows."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from earward.dataset import Dataset, Label
+from earward.errors import DatasetError, SettingsError
+from earward.features import STEP_S
+from earward.localizer import Localizer
+from earward.model import Model
+from earward_train.baselines import DEGREE_GRID, Baseline, GccPhat, Microphones, Music, RtfNearest, SrpPhat
+from earward_train.evaluation.scores import Result, label_grid
+from earward_train.evaluation.windows import Track, dataset_tracks, memory_track
+
+BASELINES = ("SRP-PHAT", "GCC-PHAT", "MUSIC", "RTF-1NN")
+DEFAULT_BASELINES = BASELINES[:2]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Each method's result by name, models first. All results hold the same windows, in the same order."""
+
+    results: dict[str, Result]
+    labelled_windows: int
+    microphones: Microphones
+    track: np.ndarray  # for each window, which labelled recording or piece of audio it is from
+    t: np.ndarray  # and the second at which it ends
+
+    @property
+    def estimated_share(self) -> float:
+        """The share of labelled windows that got an estimate. Pauses get none."""
+        return len(self.t) / self.labelled_windows
+
+
+class Evaluator:
+    """One test set. Each baseline runs once, however many comparisons follow."""
+
+    def __init__(self, tracks: list[Track], microphones: Microphones) -> None:
+        if not any(len(track.end_steps) for track in tracks):
+            raise DatasetError("No labelled span holds a whole window. Label spans of 0.42 s or more.")
+        self._tracks, self._microphones = tracks, microphones
+        self._true_deg = np.concatenate([track.azimuths_deg for track in tracks])
+        self._grid_deg = label_grid(self._true_deg)
+        self._estimates: dict[str, list[np.ndarray]] = {}
+
+    @classmethod
+    def of_dataset(
+        cls,
+        dataset: Dataset,
+        spacing_m: float | None = None,
+        delay_law: str | None = None,
+        pair: tuple[int, int] = (0, 1),
+    ) -> "Evaluator":
+        """The baselines assume the dataset's spacing and delay law, unless others are given."""
+        spacing_m = spacing_m or dataset.spacing_m
+        if spacing_m is None:
+            raise SettingsError(
+                f"{dataset.folder} does not state its microphones' spacing. Add --spacing-mm."
+            )
+        return cls(dataset_tracks(dataset, pair), Microphones(spacing_m, delay_law or dataset.delay_law))
+
+    @classmethod
+    def of_audio(
+        cls,
+        audio: Iterable[tuple[np.ndarray, float | Sequence[Label]]],
+        spacing_m: float,
+        delay_law: str = "free-field",
+    ) -> "Evaluator":
+        """Pairs of float `(n, 2)` samples at 16 kHz and their angle, or their labels."""
+        return cls([memory_track(*piece) for piece in audio], Microphones(spacing_m, delay_law))
+
+    def compare(
+        self,
+        models: Mapping[str, Model],
+        baselines: Sequence[str] = DEFAULT_BASELINES,
+        *,
+        train: Dataset | None = None,
+        pair: tuple[int, int] = (0, 1),
+        try_label_grid: bool = True,
+    ) -> Comparison:
+        """Score the labelled windows at which every model gives an estimate: with no models, all of them.
+
+        RTF-1NN learns from the channels `pair` of `train`. SRP-PHAT and MUSIC search every degree or, with
+        `try_label_grid` and if that gives them a lower error, only the angles of the label grid.
+        """
+        by_baseline = {name: self._run_baseline(name, train, pair) for name in baselines}
+        by_model = {name: self._run_model(model) for name, model in models.items()}
+        kept = np.ones(len(self._true_deg), bool)
+        for estimates in by_model.values():
+            kept &= np.isfinite(estimates[:, 0])
+        if not kept.any():
+            raise DatasetError(
+                "No speech was found in the labelled audio. Check a file with: earward doctor FILE"
+            )
+        true_deg = self._true_deg[kept]
+        results = {
+            name: Result(true_deg, each[kept, 0], each[kept, 1], self._grid_deg)
+            for name, each in by_model.items()
+        }
+        for name, searches in by_baseline.items():
+            choices = [
+                Result(true_deg, estimate_deg[kept], None, self._grid_deg, on_label_grid=bool(index))
+                for index, estimate_deg in enumerate(searches if try_label_grid else searches[:1])
+            ]
+            results[name] = min(choices, key=lambda result: result.error_deg.mean())
+        tracks = np.repeat(np.arange(len(self._tracks)), [len(track.end_steps) for track in self._tracks])
+        t = np.concatenate([track.end_steps for track in self._tracks]) * STEP_S
+        return Comparison(results, len(kept), self._microphones, tracks[kept], t[kept])
+
+    def _run_model(self, model: Model) -> np.ndarray:
+        """`(windows, 2)`: angle and confidence, or NaN."""
+        rows = []
+        for track in self._tracks:
+            localizer = Localizer(model, smooth=False)
+            found = {
+                round(estimate.t / STEP_S): (estimate.azimuth_deg, estimate.confidence)
+                for block in track.blocks()
+                for estimate in localizer.process(block)
+            }
+            rows += [found.get(step, (np.nan, np.nan)) for step in track.end_steps.tolist()]
+        return np.array(rows)
+
+    def _run_baseline(self, name: str, train: Dataset | None, pair: tuple[int, int]) -> list[np.ndarray]:
+        """Estimates for all labelled windows: among its own candidates, then perhaps on the label grid."""
+        if name not in BASELINES:
+            raise SettingsError(f"There is no baseline {name!r}. Choose from {', '.join(BASELINES)}.")
+        if name == "RTF-1NN":
+            if train is None:
+                raise SettingsError("RTF-1NN learns from labelled audio. Add --train DATASET.")
+            return self._search(
+                RtfNearest(each for track in dataset_tracks(train, pair) for each in track.batches())
+            )
+        if name not in self._estimates:
+            if name == "GCC-PHAT":
+                self._estimates[name] = self._search(GccPhat(self._microphones))
+            else:
+                grids = [DEGREE_GRID] if self._grid_deg is None else [DEGREE_GRID, self._grid_deg]
+                method = SrpPhat if name == "SRP-PHAT" else Music
+                self._estimates[name] = self._search(
+                    method(self._microphones, np.unique(np.concatenate(grids))), grids
+                )
+        return self._estimates[name]
+
+    def _search(self, baseline: Baseline, grids: Sequence[np.ndarray] = ()) -> list[np.ndarray]:
+        allowed = [np.isin(baseline.angles_deg, grid) for grid in grids or [baseline.angles_deg]]
+        found: list[list[np.ndarray]] = [[] for _ in allowed]
+        for track in self._tracks:
+            for _, windows in track.batches():
+                scores = baseline.scores(windows)
+                for estimates, columns in zip(found, allowed, strict=True):
+                    estimates.append(baseline.angles_deg[columns][scores[:, columns].argmax(axis=1)])
+        return [np.concatenate(estimates) for estimates in found]

@@ -1,0 +1,93 @@
+"""A comparison as tables for people, and as JSON for programs."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from earward_train.evaluation.evaluator import Comparison
+from earward_train.evaluation.scores import Scores
+
+JSON_FORMAT = 1
+
+_HEADINGS = ("MAE (deg)", "Accuracy", "Within 5", "Within 10", "Calibration error")
+
+
+def as_json(comparison: Comparison) -> str:
+    """Every figure, overall and by angle."""
+    methods = [
+        {
+            "name": name,
+            "on_label_grid": result.on_label_grid,
+            **asdict(result.scores),
+            "by_angle": [
+                {"azimuth_deg": angle, **asdict(each)} for angle, each in result.scores_by_angle.items()
+            ],
+        }
+        for name, result in comparison.results.items()
+    ]
+    document = {
+        "format": JSON_FORMAT,
+        "spacing_mm": round(comparison.microphones.spacing_m * 1000, 3),
+        "delay_law": comparison.microphones.delay_law,
+        "labelled_windows": comparison.labelled_windows,
+        "windows": len(comparison.t),
+        "estimated_share": comparison.estimated_share,
+        "methods": methods,
+    }
+    return json.dumps(document, indent=2)
+
+
+def as_text(comparison: Comparison, *, per_angle: bool = False) -> str:
+    """The overall figures and each angle's error or, with `per_angle`, all figures for each angle."""
+    results, microphones = comparison.results, comparison.microphones
+    lines = [
+        f"{len(comparison.t):,} windows with speech, {comparison.estimated_share:.0%} of those labelled. "
+        f"Baselines assume {microphones.spacing_m * 1000:g} mm and the {microphones.delay_law} delay law.",
+        "",
+        *_table(("Method", *_HEADINGS), [(name, *_cells(result.scores)) for name, result in results.items()]),
+    ]
+    if gridded := [name for name, result in results.items() if result.on_label_grid]:
+        lines.append(
+            f"{' and '.join(gridded)} chose among the labelled angles only, which gave a lower error."
+        )
+    by_angle = {name: result.scores_by_angle for name, result in results.items()}
+    if per_angle:
+        for name, scores in by_angle.items():
+            rows = [(f"{angle:g}", f"{each.windows:,}", *_cells(each)) for angle, each in scores.items()]
+            lines += ["", name, *_table(("Angle", "Windows", *_HEADINGS), rows, names=False)]
+    else:
+        rows = [
+            (
+                f"{angle:g}",
+                f"{first.windows:,}",
+                *(f"{each[angle].mae_deg:.1f}" for each in by_angle.values()),
+            )
+            for angle, first in next(iter(by_angle.values())).items()
+        ]
+        lines += ["", "MAE (deg) by true angle", *_table(("Angle", "Windows", *results), rows, names=False)]
+    return "\n".join(lines)
+
+
+def _cells(scores: Scores) -> list[str]:
+    figures = (
+        scores.mae_deg,
+        scores.accuracy,
+        scores.within_5_deg,
+        scores.within_10_deg,
+        scores.calibration_error,
+    )
+    formats = (".2f", ".1%", ".1%", ".1%", ".3f")
+    return [
+        "-" if figure is None else format(figure, style)
+        for figure, style in zip(figures, formats, strict=True)
+    ]
+
+
+def _table(headings: Sequence[str], rows: Sequence[Sequence[str]], *, names: bool = True) -> list[str]:
+    """Plain columns that a narrow terminal or a pipe never cuts short."""
+    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
+    first = str.ljust if names else str.rjust
+    return [
+        "  ".join((first(row[0], widths[0]), *map(str.rjust, row[1:], widths[1:])))
+        for row in (headings, *rows)
+    ]

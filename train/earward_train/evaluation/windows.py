@@ -1,0 +1,67 @@
+"""Labelled windows: the 0.32 s that end at a step, and lie wholly within a labelled span."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from earward.audio_file import duration_s, read_blocks
+from earward.dataset import Dataset, Label
+from earward.features import RATE_HZ, STEP_SAMPLES, WINDOW_SAMPLES
+
+_BATCH = 32
+_BLOCK_SAMPLES = _BATCH * STEP_SAMPLES
+
+
+@dataclass(frozen=True)
+class Track:
+    """Audio that can be read again and again, and its labelled windows."""
+
+    blocks: Callable[[], Iterable[np.ndarray]]  # float32 (n, 2) at 16 kHz
+    end_steps: np.ndarray  # ascending; a window ends at sample end_step * STEP_SAMPLES
+    azimuths_deg: np.ndarray
+
+    def batches(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """`(azimuths_deg (n,), windows (n, 2, WINDOW_SAMPLES))` in order, in bounded memory."""
+        ends = self.end_steps * STEP_SAMPLES
+        held, held_from, done = np.empty((0, 2), np.float32), 0, 0
+        for block in self.blocks():
+            held = np.concatenate((held, block))
+            ready = int(np.searchsorted(ends, held_from + len(held), side="right"))
+            for first in range(done, ready, _BATCH):
+                batch = slice(first, min(first + _BATCH, ready))
+                windows = [held[end - WINDOW_SAMPLES : end].T for end in ends[batch] - held_from]
+                yield self.azimuths_deg[batch], np.ascontiguousarray(windows)
+            dropped = max(len(held) - WINDOW_SAMPLES, 0)
+            held, held_from, done = held[dropped:], held_from + dropped, ready
+
+
+def dataset_tracks(dataset: Dataset, pair: tuple[int, int]) -> list[Track]:
+    """A track for each recording that has labels."""
+    return [
+        _track(partial(read_blocks, recording.path, pair), duration_s(recording.path), recording.labels)
+        for recording in dataset.recordings
+        if recording.labels
+    ]
+
+
+def memory_track(samples: np.ndarray, labels: float | Sequence[Label]) -> Track:
+    """A track of `(n, 2)` samples at 16 kHz, with one angle throughout or with labelled spans."""
+    samples = np.asarray(samples, np.float32)
+    return _track(
+        lambda: (samples[start : start + _BLOCK_SAMPLES] for start in range(0, len(samples), _BLOCK_SAMPLES)),
+        len(samples) / RATE_HZ,
+        labels if isinstance(labels, Sequence) else [Label(labels)],
+    )
+
+
+def _track(blocks: Callable[[], Iterable[np.ndarray]], seconds: float, labels: Sequence[Label]) -> Track:
+    azimuths_deg = np.full(math.floor(seconds * RATE_HZ + 1e-6) // STEP_SAMPLES + 1, np.nan)
+    for label in labels:
+        first = math.ceil((round((label.start_s or 0) * RATE_HZ) + WINDOW_SAMPLES) / STEP_SAMPLES)
+        last = round((label.end_s or seconds) * RATE_HZ) // STEP_SAMPLES
+        azimuths_deg[first : last + 1] = label.azimuth_deg
+    end_steps = np.flatnonzero(np.isfinite(azimuths_deg))
+    return Track(blocks, end_steps, azimuths_deg[end_steps])

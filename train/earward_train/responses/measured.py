@@ -1,0 +1,99 @@
+"""Loading a set of measured responses, whatever its layout, and checking it."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from earward.audio_file import duration_s, read_pair
+from earward.dataset import LABELS_FILE, SPACING_RANGE_MM, load_dataset
+from earward.errors import DatasetError
+from earward.features import RATE_HZ
+from earward_train.responses.delays import fit_delay_law, labels_are_mirrored, onset
+from earward_train.responses.matlab import find_matlab, read_matlab
+from earward_train.responses.response import Response, check_length
+from earward_train.responses.sofa import read_sofa
+
+_log = logging.getLogger(__name__)
+
+_LEAD_SAMPLES = RATE_HZ // 100
+_KEPT_SAMPLES = 2 * RATE_HZ  # later than this a measurement holds only its noise
+
+
+@dataclass(frozen=True)
+class ResponseSet:
+    """Measured responses in order of angle, with the geometry that the baselines should assume for them."""
+
+    path: Path
+    responses: tuple[Response, ...]
+    spacing_m: float
+    delay_law: str
+
+
+def load_responses(
+    path: Path | str,
+    pair: tuple[int, int] | None = None,
+    spacing_m: float | None = None,
+    *,
+    mirror: bool = False,
+) -> ResponseSet:
+    """Read a SOFA file, a folder of audio files with `labels.csv`, or a folder of MIR or Aachen MATLAB files.
+
+    The spacing and the delay law are fitted to the direct sound, unless they are given here or in
+    `dataset.json`. `mirror` reverses the sign of every angle.
+    """
+    path, delay_law = Path(path), None
+    if path.suffix.lower() == ".sofa" and path.is_file():
+        responses = read_sofa(path, pair or (0, 1))
+    elif not path.is_dir():
+        raise DatasetError(
+            f"{path} is no SOFA file and no folder. Give one, or the folder of the WAV or MATLAB files."
+        )
+    elif (matlab_files := find_matlab(path)) and not (path / LABELS_FILE).exists():
+        responses = read_matlab(matlab_files, pair)
+    else:
+        dataset = load_dataset(path)
+        responses = [
+            Response(
+                label.azimuth_deg, _read_span(recording.path, label.start_s, label.end_s, pair or (0, 1))
+            )
+            for recording in dataset.recordings
+            for label in recording.labels
+        ]
+        if dataset.spacing_m:
+            spacing_m, delay_law = spacing_m or dataset.spacing_m, dataset.delay_law
+    if len({response.azimuth_deg for response in responses}) < 2:
+        raise DatasetError(
+            f"{path} holds fewer than two angles in front of the microphones. Give a set with more."
+        )
+    responses = sorted((_tidied(path, each, mirror) for each in responses), key=lambda each: each.azimuth_deg)
+    if labels_are_mirrored(responses):
+        _log.warning(
+            "%s: the delays contradict the sign of the angles: channel 0 hears positive angles first. "
+            "A model trained on this has left and right exchanged. %s --mirror.",
+            *(path, "Leave out" if mirror else "Add"),
+        )
+    spacing_m, delay_law = fit_delay_law(responses, spacing_m, delay_law)
+    if not SPACING_RANGE_MM[0] <= spacing_m * 1000 <= SPACING_RANGE_MM[1]:
+        raise DatasetError(
+            f"The delays in {path} put the microphones {spacing_m * 1000:.0f} mm apart. "
+            "Check that --pair names two different microphones, or give --spacing-mm."
+        )
+    return ResponseSet(path, tuple(responses), spacing_m, delay_law)
+
+
+def _read_span(path: Path, start_s: float | None, end_s: float | None, pair: tuple[int, int]) -> np.ndarray:
+    check_length(str(path), duration_s(path))
+    return read_pair(path, pair)[round((start_s or 0) * RATE_HZ) : round(end_s * RATE_HZ) if end_s else None]
+
+
+def _tidied(path: Path, response: Response, mirror: bool) -> Response:
+    azimuth_deg, samples = response
+    if not (np.isfinite(samples).all() and samples.any(axis=0).all() and abs(azimuth_deg) <= 90):
+        raise DatasetError(
+            f"{path}: the response at {azimuth_deg:g} degrees is silent, damaged or from behind. Remove it."
+        )
+    start = max(onset(samples) - _LEAD_SAMPLES, 0)
+    kept = samples[start : start + _KEPT_SAMPLES]
+    return Response(0.0 - azimuth_deg if mirror else azimuth_deg, kept / np.abs(kept).max())

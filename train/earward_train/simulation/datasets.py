@@ -1,0 +1,206 @@
+"""Writing a simulated training dataset with its test sets."""
+
+import io
+import logging
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import soundfile
+
+from earward.dataset import Dataset, Label, Recording, load_dataset, write_info, write_labels
+from earward.errors import SettingsError
+from earward.features import RATE_HZ
+from earward.files import atomic_folder, refuse_overwrite
+from earward_train.demo_speech import TEST_SPEECH, TRAIN_SPEECH
+from earward_train.responses import Response, ResponseSet
+from earward_train.simulation.mixing import Noise, render
+from earward_train.simulation.room import Room
+from earward_train.simulation.speech import Speech
+from earward_train.simulation.stage import MeasuredStage, RoomStage, Stage
+from earward_train.simulation.windows import TRUTH_FILE, draw_labels, windows_per_angle
+
+_log = logging.getLogger(__name__)
+
+_CLIP_S = 2.5
+_TURN_S = 5.0  # how long a talker stays at one random position
+_TEST_POSITIONS_PER_CLIP = 3
+_LABELS_PER_ANGLE = 6
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The paper's form: the same speech from every angle, of which `labels` windows in all are labelled."""
+
+    angles_deg: tuple[float, ...] | None = None  # every 10 degrees, or all that were measured
+    labels: int | None = None  # 6 for each angle
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """What a user records: one speaker's take from each angle, and others talking from anywhere."""
+
+    angles_deg: tuple[float, ...] = (-90, -60, -30, 0, 30, 60, 90)
+    take_s: float = 2.5
+    unlabelled_minutes: float = 10.0
+
+
+class _Take(NamedTuple):
+    response: Response
+    dry: np.ndarray
+
+
+def simulate(
+    folder: Path,
+    room: Room | ResponseSet,
+    form: Grid | Calibration | None = None,
+    *,
+    speech: Path | None = None,
+    test_speech: Path | None = None,
+    test_responses: ResponseSet | None = None,
+    noise: Noise | None = None,
+    clips: int = 20,
+    seed: int = 0,
+    force: bool = False,
+) -> dict[str, Dataset]:
+    """Write a dataset to `folder`, and test sets of other speakers to its subfolders.
+
+    `clips` of 2.5 s are heard from each angle of a grid. Returns the datasets by name: "train", "test" and,
+    for a grid in a simulated room, "test-off-grid" and "test-off-range", or "test-random".
+    """
+    form, noise = form or Grid(), noise or Noise()
+    stage = RoomStage(room) if isinstance(room, Room) else MeasuredStage(room)
+    test_stage = stage if test_responses is None else MeasuredStage(test_responses)
+    angles = tuple(sorted(set(form.angles_deg or stage.angles_deg)))
+    if len(angles) < 2 or not all(-90 <= angle <= 90 for angle in angles):
+        raise SettingsError("A dataset needs two or more different angles from -90 to 90. Check --angles.")
+    inputs = [
+        speech,
+        test_speech,
+        noise.kind,
+        *(each.path for each in (room, test_responses) if isinstance(each, ResponseSet)),
+    ]
+    _refuse_loss(
+        folder, force, [Path(each) for each in inputs if each not in (None, "white", "diffuse") and each]
+    )
+    train_voices, test_voices = _voices(speech, test_speech)
+    train_rng, test_rng, noise_rng = np.random.default_rng(seed).spawn(3)
+
+    if isinstance(form, Grid):
+        count = _LABELS_PER_ANGLE * len(angles) if form.labels is None else form.labels
+        windows_per_angle(count, len(angles), clips * _CLIP_S)
+        takes = _same_speech(_at(stage, angles), train_voices, clips, train_rng)
+        tests = _grid_tests(test_stage, angles, test_voices, clips, test_rng)
+    else:
+        takes = _calibration_takes(stage, angles, form, train_voices, train_rng)
+        labelled = angles if test_responses is None else ()
+        tests = {"test": _unseen_positions(test_stage, labelled, test_voices, clips, test_rng)}
+
+    with atomic_folder(folder) as partial:
+        truth = _write_audio(partial, takes, stage, noise, noise_rng)
+        write_labels(partial / TRUTH_FILE, truth.recordings)
+        if isinstance(form, Grid):
+            write_labels(partial, draw_labels(truth, count, seed).recordings)
+        else:
+            write_labels(partial, truth.recordings[: len(angles)])
+        for name, test_takes in tests.items():
+            test = _write_audio(partial / name, test_takes, test_stage, noise, noise_rng)
+            write_labels(test.folder, test.recordings)
+    return {"train": load_dataset(folder)} | {name: load_dataset(folder / name) for name in tests}
+
+
+def _refuse_loss(folder: Path, force: bool, inputs: list[Path]) -> None:
+    """--force replaces an earlier simulation, but never a folder of anything else."""
+    if folder.exists() and (folder.is_file() or any(folder.iterdir())) and not (folder / TRUTH_FILE).exists():
+        raise SettingsError(f"{folder} already exists, and is no simulated dataset. Choose another name.")
+    refuse_overwrite(folder, force)
+    for path in (*inputs, Path.cwd()):
+        if path.resolve().is_relative_to(folder.resolve()):
+            raise SettingsError(
+                f"Writing {folder} would replace {path}, which is in use. Choose another name."
+            )
+
+
+def _voices(speech: Path | None, test_speech: Path | None) -> tuple[Speech, Speech]:
+    if speech and not test_speech:
+        return Speech.load(speech).split()
+    train, test = Speech.load(speech or TRAIN_SPEECH), Speech.load(test_speech or TEST_SPEECH)
+    if shared := train.speakers.keys() & test.speakers.keys():
+        _log.warning(
+            "%d speakers are in both the training and the test speech, which flatters a model.", len(shared)
+        )
+    return train, test
+
+
+def _at(stage: Stage, angles_deg: Iterable[float]) -> list[Response]:
+    return [response for angle in angles_deg for response in stage.at(angle)]
+
+
+def _same_speech(
+    responses: list[Response], voices: Speech, clips: int, rng: np.random.Generator
+) -> Iterator[_Take]:
+    dry = np.concatenate(list(islice(voices.clips(rng, _CLIP_S), clips)))
+    return (_Take(response, dry) for response in responses)
+
+
+def _grid_tests(
+    stage: Stage, angles_deg: tuple[float, ...], voices: Speech, clips: int, rng: np.random.Generator
+) -> dict[str, Iterator[_Take]]:
+    places = {"test": _at(stage, angles_deg)} | (stage.fixed_tests() if isinstance(stage, RoomStage) else {})
+    speech_seed = rng.integers(2**32)
+    tests = {
+        name: _same_speech(each, voices, clips, np.random.default_rng(speech_seed))
+        for name, each in places.items()
+    }
+    if isinstance(stage, RoomStage) and len(tests) == 1:
+        tests["test-random"] = _unseen_positions(stage, angles_deg, voices, clips, rng)
+    return tests
+
+
+def _unseen_positions(
+    stage: Stage, labelled_deg: tuple[float, ...], voices: Speech, clips: int, rng: np.random.Generator
+) -> Iterator[_Take]:
+    if isinstance(stage, RoomStage):
+        turns = islice(voices.clips(rng, _TURN_S), _TEST_POSITIONS_PER_CLIP * clips)
+        return (_Take(stage.anywhere(rng), dry) for dry in turns)
+    unseen = set(stage.angles_deg) - {response.azimuth_deg for response in _at(stage, labelled_deg)}
+    if not unseen:
+        raise SettingsError(
+            "Every measured angle is labelled, so none is left to test on. "
+            "Add --test-responses, or give fewer --angles."
+        )
+    return _same_speech(_at(stage, sorted(unseen)), voices, clips, rng)
+
+
+def _calibration_takes(
+    stage: Stage, angles_deg: tuple[float, ...], form: Calibration, voices: Speech, rng: np.random.Generator
+) -> Iterator[_Take]:
+    """The labelled takes come first."""
+    seconds = form.take_s * len(angles_deg)
+    caller, others = voices.set_one_aside(rng, seconds)
+    parts = np.array_split(next(caller.clips(rng, seconds)), len(angles_deg))
+    for angle, dry in zip(angles_deg, parts, strict=True):
+        yield _Take(stage.at(angle)[0], dry)
+    for dry in islice(
+        others.clips(rng, _TURN_S, voiced=False), math.ceil(form.unlabelled_minutes * 60 / _TURN_S)
+    ):
+        yield _Take(stage.anywhere(rng), dry)
+
+
+def _write_audio(
+    folder: Path, takes: Iterable[_Take], stage: Stage, noise: Noise, rng: np.random.Generator
+) -> Dataset:
+    """Render one take at a time, so that memory does not grow with the dataset. Returns it all labelled."""
+    write_info(folder, stage.spacing_m, stage.delay_law)
+    recordings = []
+    for index, (response, dry) in enumerate(takes):
+        path = folder / f"{index:05d}.flac"
+        encoded = io.BytesIO()  # libsndfile would report a full disk only as "System error"
+        soundfile.write(encoded, render(dry, response, stage, noise, rng), RATE_HZ, "PCM_16", format="FLAC")
+        path.write_bytes(encoded.getbuffer())
+        recordings.append(Recording(path, path.name, (Label(response.azimuth_deg),)))
+    return Dataset(folder, tuple(recordings))

@@ -1,0 +1,115 @@
+"""A shoebox room with a microphone pair in it. pyroomacoustics finds the image sources."""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+import pyroomacoustics
+from scipy import signal
+
+from earward.errors import SettingsError
+from earward.features import RATE_HZ
+from earward.geometry import SOUND_SPEED_M_S
+from earward_train.responses.response import Response
+from earward_train.simulation.case import case_echoes
+
+_RESPONSE_S = 1.0
+_WALL_MARGIN_M = 0.3
+_TALKER_HEIGHTS_M = (1.1, 1.75)  # seated to standing
+_OVERSAMPLING = 16
+_SINC_HALF_SAMPLES = 40
+_SINC = signal.firwin(2 * _SINC_HALF_SAMPLES * _OVERSAMPLING + 1, 1 / _OVERSAMPLING, window="hann")
+_DC_BLOCKER = signal.butter(2, 10, "highpass", fs=RATE_HZ, output="sos")  # images all add up at 0 Hz
+
+
+@dataclass(frozen=True)
+class Room:
+    """Positions are (x, y, height) in metres. Unturned, the pair faces +y and channel 1 lies toward +x."""
+
+    size_m: tuple[float, float, float]
+    rt60_s: float  # by Sabine's formula
+    array_m: tuple[float, float, float]
+    turn_rad: float
+    spacing_m: float
+    case: bool = False
+    scatter_m: float = 0.08  # how far each image source is moved at random, as rough walls would
+    seed: int = 0  # of that scatter
+
+    def position(self, azimuth_deg: float, distance_m: float) -> np.ndarray:
+        """The point in front of the microphones, at their height, with that angle and distance."""
+        angle = np.radians(azimuth_deg)
+        return self.array_m + distance_m * np.array([np.sin(angle), np.cos(angle), 0]) @ self._axes()
+
+    def azimuth_deg(self, position_m: np.ndarray) -> float:
+        """The angle of the cone around the microphone axis on which a point lies."""
+        offset = np.subtract(position_m, self.array_m)
+        return float(np.degrees(np.arcsin(np.clip(offset @ self._axes()[0] / np.linalg.norm(offset), -1, 1))))
+
+    def holds(self, position_m: np.ndarray) -> bool:
+        """Whether a talker could be there: inside, and clear of the walls."""
+        return bool(np.all(np.minimum(position_m, np.subtract(self.size_m, position_m)) >= _WALL_MARGIN_M))
+
+    def random_position(
+        self, rng: np.random.Generator, distances_m: tuple[float, float] = (0.7, 3.5)
+    ) -> np.ndarray:
+        """A talker's mouth: seated or standing, on any side of the microphones where there is room."""
+        for _ in range(10_000):
+            position = self.position(rng.uniform(-180, 180), rng.uniform(*distances_m))
+            position[2] = rng.uniform(*_TALKER_HEIGHTS_M)
+            if self.holds(position) and np.linalg.norm(position - self.array_m) <= distances_m[1]:
+                return position
+        raise SettingsError(f"No talker fits {distances_m} m from the microphones. Choose a larger room.")
+
+    def response(self, position_m: np.ndarray, *, moving: bool = False) -> Response:
+        """The response from a point in the room.
+
+        Each point has a scatter of its own. With `moving`, all share one, so that the responses along a
+        path change smoothly.
+        """
+        images_m, gains = self._images(np.asarray(position_m, float), moving)
+        offsets_m = (images_m - self.array_m) @ self._axes().T
+        channels = []
+        for channel, side in enumerate((-0.5, 0.5)):
+            rays_m = offsets_m - (side * self.spacing_m, 0, 0)
+            paths_m = np.sqrt(np.einsum("ij,ij->i", rays_m, rays_m))
+            echoes = [(0.0, 1.0), *(case_echoes(channel, rays_m / paths_m[:, None]) if self.case else ())]
+            channels.append(
+                sum(_arrivals(paths_m + detour_m, gain * gains / paths_m) for detour_m, gain in echoes)
+            )
+        samples = signal.resample_poly(np.transpose(channels), 1, _OVERSAMPLING, window=_SINC * _OVERSAMPLING)
+        return Response(
+            self.azimuth_deg(position_m), signal.sosfiltfilt(_DC_BLOCKER, samples, axis=0).astype(np.float32)
+        )
+
+    def _axes(self) -> np.ndarray:
+        """Rows: toward channel 1, ahead, up."""
+        cos, sin = np.cos(self.turn_rad), np.sin(self.turn_rad)
+        return np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
+
+    def _images(self, position_m: np.ndarray, moving: bool) -> tuple[np.ndarray, np.ndarray]:
+        absorption, order = pyroomacoustics.inverse_sabine(self.rt60_s, self.size_m, SOUND_SPEED_M_S)
+        room = pyroomacoustics.ShoeBox(
+            self.size_m, RATE_HZ, materials=pyroomacoustics.Material(absorption), max_order=order
+        )
+        room.add_microphone(self.array_m)
+        room.add_source(position_m)
+        room.image_source_model()
+        source = room.sources[0]
+        rng = np.random.default_rng(
+            [self.seed, 0 if moving else zlib.crc32(position_m.round(3).astype("<f4").tobytes())]
+        )
+        scatter_m = rng.uniform(-self.scatter_m, self.scatter_m, source.images.T.shape)
+        # pyroomacoustics' own scatter moves the talker too, which would falsify the angle by up to 4 degrees.
+        scatter_m[source.orders == 0] = 0
+        return source.images.T + scatter_m, source.damping[0]
+
+
+def _arrivals(paths_m: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """Impulses on an oversampled time axis, each shared between its two nearest samples."""
+    length = int(_RESPONSE_S * RATE_HZ) * _OVERSAMPLING
+    times = np.minimum((paths_m * (RATE_HZ / SOUND_SPEED_M_S) + _SINC_HALF_SAMPLES) * _OVERSAMPLING, length)
+    before = times.astype(np.intp)
+    late_gains = gains * (times - before)
+    impulses = np.bincount(before, gains - late_gains, length + 1)
+    impulses[1:] += np.bincount(before, late_gains, length + 1)[:-1]
+    return impulses[:length]
