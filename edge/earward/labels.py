@@ -96,7 +96,7 @@ class _Table:
         for row, line in enumerate(islice(lines, _TITLE_LINES), start=1):
             self._header_row = row
             for self.delimiter in _DELIMITERS:
-                titles = next(self._reader([line[:10_000]]), [])
+                titles: list[str] = next(self._reader([line[:10_000]]), [])
                 self.columns = [_column(title) for title in titles]
                 if "file" in self.columns and "azimuth_deg" in self.columns:
                     self._check_header(titles)

@@ -1,5 +1,6 @@
 """An enclosure, as a few edges near each microphone that send it a late copy of every arriving ray."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,6 +14,6 @@ _EDGES = (
 
 
 def case_echoes(channel: int, directions: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
-    """For each edge, the detour in metres of rays from the unit `directions (rays, 3)`, and its gain."""
+    """For each edge, the detour in metres of rays from the unit `directions (3, rays)`, and its gain."""
     for edge_m, share in _EDGES[channel]:
-        yield np.linalg.norm(edge_m) - directions @ edge_m, _STRENGTH * share
+        yield math.hypot(*edge_m) - np.array(edge_m, np.float32) @ directions, _STRENGTH * share

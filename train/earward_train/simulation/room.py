@@ -1,5 +1,6 @@
 """A shoebox room with a microphone pair in it. pyroomacoustics finds the image sources."""
 
+import math
 import zlib
 from dataclasses import dataclass
 
@@ -13,10 +14,11 @@ from earward.geometry import SOUND_SPEED_M_S
 from earward_train.responses.response import Response
 from earward_train.simulation.case import case_echoes
 
-_RESPONSE_S = 1.0
 _WALL_MARGIN_M = 0.3
 _TALKER_HEIGHTS_M = (1.1, 1.75)  # seated to standing
+_INAUDIBLE_ENERGY = 1e-6
 _OVERSAMPLING = 16
+_FINE_SAMPLES = RATE_HZ * _OVERSAMPLING  # a second, as in the paper
 _SINC_HALF_SAMPLES = 40
 _SINC = signal.firwin(2 * _SINC_HALF_SAMPLES * _OVERSAMPLING + 1, 1 / _OVERSAMPLING, window="hann")
 _DC_BLOCKER = signal.butter(2, 10, "highpass", fs=RATE_HZ, output="sos")  # images all add up at 0 Hz
@@ -67,16 +69,16 @@ class Room:
         path change smoothly.
         """
         images_m, gains = self._images(np.asarray(position_m, float), moving)
-        offsets_m = (images_m - self.array_m) @ self._axes().T
-        channels = []
+        offsets_m = (self._axes() @ (images_m - np.reshape(self.array_m, (3, 1)))).astype(np.float32)
+        channels = np.zeros((2, _FINE_SAMPLES))
         for channel, side in enumerate((-0.5, 0.5)):
-            rays_m = offsets_m - (side * self.spacing_m, 0, 0)
-            paths_m = np.sqrt(np.einsum("ij,ij->i", rays_m, rays_m))
-            echoes = [(0.0, 1.0), *(case_echoes(channel, rays_m / paths_m[:, None]) if self.case else ())]
-            channels.append(
-                sum(_arrivals(paths_m + detour_m, gain * gains / paths_m) for detour_m, gain in echoes)
-            )
-        samples = signal.resample_poly(np.transpose(channels), 1, _OVERSAMPLING, window=_SINC * _OVERSAMPLING)
+            rays_m = offsets_m - np.array([[side * self.spacing_m], [0], [0]], np.float32)
+            paths_m = np.linalg.norm(rays_m, axis=0)
+            levels = gains / paths_m
+            channels[channel] = _arrivals(paths_m, levels)
+            for detours_m, gain in case_echoes(channel, rays_m / paths_m) if self.case else ():
+                channels[channel] += _arrivals(paths_m + detours_m, gain * levels)
+        samples = signal.resample_poly(channels.T, 1, _OVERSAMPLING, window=_SINC * _OVERSAMPLING)
         return Response(
             self.azimuth_deg(position_m), signal.sosfiltfilt(_DC_BLOCKER, samples, axis=0).astype(np.float32)
         )
@@ -88,6 +90,8 @@ class Room:
 
     def _images(self, position_m: np.ndarray, moving: bool) -> tuple[np.ndarray, np.ndarray]:
         absorption, order = pyroomacoustics.inverse_sabine(self.rt60_s, self.size_m, SOUND_SPEED_M_S)
+        # Each order adds about as much energy as the last, less what one wall absorbs.
+        order = min(order, math.ceil(math.log(_INAUDIBLE_ENERGY) / math.log(1 - absorption)))
         room = pyroomacoustics.ShoeBox(
             self.size_m, RATE_HZ, materials=pyroomacoustics.Material(absorption), max_order=order
         )
@@ -98,18 +102,18 @@ class Room:
         rng = np.random.default_rng(
             [self.seed, 0 if moving else zlib.crc32(position_m.round(3).astype("<f4").tobytes())]
         )
-        scatter_m = rng.uniform(-self.scatter_m, self.scatter_m, source.images.T.shape)
+        scatter_m = (2 * rng.random(source.images.shape, np.float32) - 1) * self.scatter_m
         # pyroomacoustics' own scatter moves the talker too, which would falsify the angle by up to 4 degrees.
-        scatter_m[source.orders == 0] = 0
-        return source.images.T + scatter_m, source.damping[0]
+        scatter_m[:, source.orders == 0] = 0
+        return source.images + scatter_m, source.damping[0]
 
 
 def _arrivals(paths_m: np.ndarray, gains: np.ndarray) -> np.ndarray:
     """Impulses on an oversampled time axis, each shared between its two nearest samples."""
-    length = int(_RESPONSE_S * RATE_HZ) * _OVERSAMPLING
+    length = _FINE_SAMPLES
     times = np.minimum((paths_m * (RATE_HZ / SOUND_SPEED_M_S) + _SINC_HALF_SAMPLES) * _OVERSAMPLING, length)
     before = times.astype(np.intp)
-    late_gains = gains * (times - before)
+    late_gains = gains * (times - np.floor(times))
     impulses = np.bincount(before, gains - late_gains, length + 1)
     impulses[1:] += np.bincount(before, late_gains, length + 1)[:-1]
     return impulses[:length]

@@ -71,7 +71,7 @@ def _window_count(seconds: float) -> int:
 
 
 def _end_steps(rng: np.random.Generator, windows: int, count: int) -> list[int]:
-    """Uniform among all choices of `count` windows without overlap, or with as little as there is room for."""
+    """Uniform among all choices of `count` windows without overlap, or with as little as will fit."""
     gap = min(_APART_STEPS - 1, (windows - count) // max(count - 1, 1))
     packed = np.sort(rng.choice(windows - gap * max(count - 1, 0), count, replace=False))
     return (packed + gap * np.arange(count) + _APART_STEPS).tolist()
