@@ -30,4 +30,7 @@ class Scoreboard:
         """A figure that should stand in `relation`, such as "<=", to its target."""
         met = _RELATIONS[relation](figure, target)
         self.exit_code |= not met
-        print(f"{'met   ' if met else 'MISSED'} {case}: {figure:.4g} (target {relation} {target:.4g})", flush=True)
+        print(
+            f"{'met   ' if met else 'MISSED'} {case}: {figure:.4g} (target {relation} {target:.4g})",
+            flush=True,
+        )

@@ -102,7 +102,9 @@ def features(step: Step) -> tuple[np.ndarray, np.ndarray]:
     gain nor direction, and `phasors (..., 2, STEP_FRAMES, BINS)`: cos and sin of the RTF phase, the phase
     of channel 1 less that of channel 0.
     """
-    now, back1, back2 = (slice(LOOKBACK_FRAMES - lag, LOOKBACK_FRAMES - lag + STEP_FRAMES) for lag in range(3))
+    now, back1, back2 = (
+        slice(LOOKBACK_FRAMES - lag, LOOKBACK_FRAMES - lag + STEP_FRAMES) for lag in range(3)
+    )
     power0, power1 = step.powers[..., 0, :, :], step.powers[..., 1, :, :]
     rtf = step.spectra[..., 1, :, :] * step.spectra[..., 0, :, :].conj()
     rtf *= 1 / np.sqrt(power0 * power1)

@@ -1,0 +1,63 @@
+"""`earward train`"""
+
+from pathlib import Path
+
+import click
+
+from earward_cli.source_options import parse_pair
+from earward_cli.training_options import number_range, run_options
+
+
+@click.command(epilog="Example: earward train kitchen -o kitchen-run")
+@click.argument("dataset_path", metavar="DATASET", type=click.Path(path_type=Path))
+@click.option(
+    "--spacing-mm",
+    type=number_range(5, 1000),
+    metavar="MM",
+    help="Between the microphones.  [default: the dataset's, or found from the labels]",
+)
+@click.option("--arch", type=click.Choice(["compact", "paper"]), default="compact", help="The networks.")
+@click.option(
+    "--recipe",
+    metavar="NAME",
+    help="For compact: best, labels-only. For paper: see docs/paper.md.  [default: by device]",
+)
+@click.option(
+    "--minutes", type=number_range(0.001, 1e6), metavar="N", help="Cut training short to fit this time."
+)
+@click.option("--pair", type=parse_pair, default="0,1", metavar="A,B", help="The two channels to use.")
+@run_options
+def command(
+    dataset_path: Path,
+    spacing_mm: float | None,
+    arch: str,
+    recipe: str | None,
+    minutes: float | None,
+    pair: tuple[int, int],
+    output: Path,
+    seed: int,
+    device: str,
+    force: bool,
+) -> None:
+    """Learn one room and enclosure from a few labels and any amount of unlabelled audio.
+
+    An interrupted run resumes when the same command is given again.
+    """
+    import shlex
+
+    from earward.dataset import load_dataset
+
+    dataset = load_dataset(dataset_path)  # A bad label should not have to wait for torch.
+
+    from earward_train.training import REPORT_FILE, TrainSettings, train
+
+    settings = TrainSettings(arch, recipe, spacing_mm and spacing_mm / 1000, pair, minutes, seed, device)
+    outcome = train(dataset, output, settings, force=force)
+    click.echo(f"Mean error on {len(outcome.true_deg)} held-out windows:")
+    for name, error_deg in outcome.errors_deg.items():
+        click.echo(f"  {name:32}{error_deg:6.2f} degrees{'  <- kept' * (name == outcome.chosen)}")
+    for note in outcome.notes:
+        click.echo(note)
+    click.echo(
+        f"Report: {output / REPORT_FILE}\nNext: earward export {shlex.quote(str(output))} -o model.onnx"
+    )

@@ -1,0 +1,45 @@
+"""The options that the training commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+_OPTIONS = (
+    click.option(
+        "-o",
+        "--output",
+        type=click.Path(path_type=Path),
+        required=True,
+        metavar="RUN",
+        help="The folder to write.",
+    ),
+    click.option(
+        "--seed",
+        type=click.IntRange(0, 2**32),
+        default=0,
+        metavar="N",
+        help="The same seed gives the same run.",
+    ),
+    click.option("--device", default="auto", metavar="NAME", help="cpu, cuda, or auto: CUDA where present."),
+    click.option("--force", is_flag=True, help="Replace an earlier run."),
+)
+
+
+def number_range(low: float, high: float) -> Callable[[str], float]:
+    """An option type like click.FloatRange, which lets NaN through."""
+
+    def parse(text: str) -> float:
+        if not low <= float(text) <= high:
+            raise ValueError(f"{text} is not from {low:g} to {high:g}.")
+        return float(text)
+
+    return parse
+
+
+def run_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Add --output, --seed, --device and --force."""
+    for option in reversed(_OPTIONS):
+        function = option(function)
+    return function

@@ -1,0 +1,142 @@
+"""`earward export`: from a run to a classifier and its decoder, written only if they match torch."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from earward.errors import ModelError, SettingsError
+from earward.features import WINDOW_STEPS
+from earward.files import atomic_file, refuse_overwrite
+from earward.model import DEFAULT_SPACING_M, spacing_inputs
+from earward.model_file import ModelInfo, decoder_path, make_session
+from earward.posterior import AngleGrid
+from earward_export.graphs import Feed, Generator, StreamingClassifier, nodes_of, run_torch, serialize, trace
+from earward_export.parity import LIMITS, Outputs, Parity, compare, phase_error_rad, timed
+from earward_export.quantize import quantize
+from earward_train.run import Run
+from earward_train.vae import SemiSupervisedVAE
+
+_DECODER_SAMPLES = 128
+
+
+@dataclass(frozen=True)
+class Exported:
+    """What was written, and how it compared."""
+
+    paths: list[Path]
+    windows: int
+    forms: list[Parity]  # torch, float ONNX and, unless only float was asked for, int8
+    decoder_error_rad: float | None
+
+    def __str__(self) -> str:
+        lines = [
+            f"On {self.windows} training windows:",
+            "           size   per step   mean error   against torch",
+        ]
+        for form in self.forms:
+            size = f"{form.size_bytes / 1000:.0f} kB" if form.size_bytes else ""
+            error = f"{form.error_deg:8.2f} deg {form.added_error_deg:+11.2f} deg"
+            lines.append(f"{form.name:6}{size:>9}{form.latency_ms:8.2f} ms {error}")
+        if self.decoder_error_rad is not None:
+            lines.append(
+                f"The decoder's phase is within {self.decoder_error_rad:.3f} radians of torch's, on average."
+            )
+        return "\n".join([*lines, f"Wrote {' and '.join(map(str, self.paths))}"])
+
+
+def _forms(module: StreamingClassifier | Generator, feeds: list[Feed], info: ModelInfo) -> dict[str, bytes]:
+    graphs = {"float": trace(module, feeds[0])}
+    if info.precision == "int8":
+        graphs["int8"] = quantize(
+            graphs["float"], nodes_of(graphs["float"], module.network.int8_modules), feeds
+        )
+    return {
+        name: serialize(graph, replace(info, precision=name).to_metadata()) for name, graph in graphs.items()
+    }
+
+
+def _refusal(what: str, precision: str, fault: str) -> ModelError:
+    cure = (
+        "Add --float, or train longer."
+        if precision == "int8"
+        else "Upgrade torch, onnxscript and onnxruntime."
+    )
+    return ModelError(f"the {precision} {what} {fault}, so nothing was written. {cure}")
+
+
+def _classifier(run: Run, info: ModelInfo) -> tuple[bytes, list[Parity]]:
+    network, module = run.network, StreamingClassifier(run.network)
+    spacing = {} if network.spacing_m else spacing_inputs(network.angles_deg, DEFAULT_SPACING_M)
+    no_history = np.zeros((WINDOW_STEPS - 1, network.summary_size), np.float32)
+    steps = [
+        {"cues": cues, "phasors": phasors, "history": no_history, **spacing}
+        for window in zip(*run.excerpts.features(), strict=True)
+        for cues, phasors in zip(*window, strict=True)
+    ]
+
+    def streamed(infer: partial[list[np.ndarray]], feeds: list[Feed]) -> tuple[Outputs, float]:
+        """Run as the device does: each step gets the history that the step before it returned."""
+        history = no_history
+
+        def step(feed: Feed) -> list[np.ndarray]:
+            nonlocal history
+            feeds.append({**feed, "history": history})
+            *outputs, history = infer(feeds[-1])
+            return outputs
+
+        outputs, latency_ms = timed(step, steps)
+        return outputs[WINDOW_STEPS - 1 :: WINDOW_STEPS], latency_ms
+
+    feeds: list[Feed] = []
+    reference = streamed(partial(run_torch, module), feeds)
+    against = (reference[0], AngleGrid(network.angles_deg), run.excerpts.azimuth_deg)
+    parities = [compare("torch", None, reference, *against)]
+    forms = _forms(module, feeds[WINDOW_STEPS - 1 :: WINDOW_STEPS], info)
+    for name, content in forms.items():
+        parities.append(
+            compare(name, len(content), streamed(partial(make_session(content).run, None), []), *against)
+        )
+        if fault := parities[-1].fault(LIMITS[name]):
+            raise _refusal("classifier", name, fault)
+    return forms[info.precision], parities
+
+
+def _decoder(vae: SemiSupervisedVAE, info: ModelInfo) -> tuple[bytes, float]:
+    rng, labels = np.random.default_rng(0), np.eye(len(vae.angles_deg), dtype=np.float32)
+    feeds = [
+        {"label": labels[index % len(labels)], "latent": rng.standard_normal(vae.latent_size, np.float32)}
+        for index in range(2 * _DECODER_SAMPLES)
+    ]
+    module, trials = Generator(vae), feeds[_DECODER_SAMPLES:]
+    content = _forms(module, feeds[:_DECODER_SAMPLES], replace(info, role="decoder"))[info.precision]
+    session = make_session(content)
+    error_rad = phase_error_rad(
+        [session.run(None, feed) for feed in trials], [run_torch(module, feed) for feed in trials]
+    )
+    if not error_rad <= (limit := LIMITS[info.precision].decoder_phase_rad):
+        raise _refusal("decoder", info.precision, f"is off by {error_rad:.3f} radians (limit {limit:g})")
+    return content, error_rad
+
+
+def export(run: Run, path: Path, *, int8: bool = True, force: bool = False) -> Exported:
+    """Write the classifier to `path`, and the decoder, if the network has one, beside it."""
+    if path.suffix.lower() != ".onnx" or path.is_dir() or path.name.lower().endswith(".decoder.onnx"):
+        raise SettingsError(f"{path} is no name for a model. Give a file name such as kitchen.onnx")
+    for target in (path, decoder_path(path)):
+        refuse_overwrite(target, force)
+    network, precision = run.network, "int8" if int8 else "float"
+    angles_deg = network.angles_deg.tolist()
+    info = ModelInfo(
+        "classifier", network.architecture, angles_deg, network.spacing_m, precision, run.id, run.room_match
+    )
+    contents, decoder_error_rad = {}, None
+    contents[path], parities = _classifier(run, info)
+    if isinstance(network, SemiSupervisedVAE):
+        contents[decoder_path(path)], decoder_error_rad = _decoder(network, info)
+    with ExitStack() as files:  # Neither file replaces an earlier one until both are written.
+        for target, content in contents.items():
+            files.enter_context(atomic_file(target)).write_bytes(content)
+    return Exported(list(contents), len(run.excerpts.samples), parities, decoder_error_rad)

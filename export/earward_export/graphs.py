@@ -1,0 +1,98 @@
+"""A network's classifier and decoder as float ONNX graphs, with the runtime's tensor names."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import onnx
+import torch
+from torch import Tensor, nn
+
+from earward import decoder, model
+from earward_train.vae import DirectionNetwork, SemiSupervisedVAE
+
+Feed = dict[str, np.ndarray]
+_OPSET = 18
+
+
+class StreamingClassifier(nn.Module):
+    """One step in, with the summaries of the steps before it: only new frames go through the network."""
+
+    def __init__(self, network: DirectionNetwork) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, cues: Tensor, phasors: Tensor, history: Tensor, *spacing: Tensor) -> tuple[Tensor, ...]:
+        window = torch.cat((history, self.network.summarize(cues[None], phasors[None])))
+        probabilities = self.network.probabilities(window[None], *spacing)
+        return probabilities[0], self.network.speech(window[None])[0], window[1:]
+
+
+class Generator(nn.Module):
+    """The decoder alone."""
+
+    def __init__(self, network: SemiSupervisedVAE) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, label: Tensor, latent: Tensor) -> tuple[Tensor, Tensor]:
+        return self.network.generate(label, latent)
+
+
+def run_torch(module: nn.Module, feed: Feed) -> list[np.ndarray]:
+    """What the module's graph should give for `feed`."""
+    with torch.no_grad():
+        return [output.numpy() for output in module(*map(torch.tensor, feed.values()))]
+
+
+@contextmanager
+def hushed() -> Iterator[None]:
+    """Keep the exporter's and the quantizer's advice, which no user can act on, off the terminal."""
+    before = logging.root.manager.disable
+    logging.disable(logging.WARNING)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logging.disable(before)
+
+
+def trace(module: StreamingClassifier | Generator, example: Feed) -> onnx.ModelProto:
+    """The float graph. Its inputs are named and shaped as in `example`."""
+    with hushed():
+        program = torch.onnx.export(
+            module.eval(),
+            tuple(map(torch.tensor, example.values())),
+            input_names=list(example),
+            output_names=decoder.OUTPUTS if isinstance(module, Generator) else model.OUTPUTS,
+            opset_version=_OPSET,
+            dynamo=True,
+            verbose=False,
+        )
+    assert program is not None
+    return program.model_proto
+
+
+def nodes_of(graph: onnx.ModelProto, modules: tuple[str, ...]) -> list[str]:
+    """The names of the nodes that came from these submodules of the network."""
+    scopes = [f"'network.{name}{end}" for name in modules for end in "'."]
+    return [
+        node.name
+        for node in graph.graph.node
+        for entry in node.metadata_props
+        if entry.key == "pkg.torch.onnx.name_scopes" and any(scope in entry.value for scope in scopes)
+    ]
+
+
+def serialize(graph: onnx.ModelProto, metadata: dict[str, str]) -> bytes:
+    """The file's bytes, with `metadata` and without the exporter's notes, which hold this machine's paths."""
+    clean = onnx.ModelProto()
+    clean.CopyFrom(graph)
+    body = clean.graph
+    for part in (clean, body, *body.node, *body.input, *body.output, *body.value_info, *body.initializer):
+        part.ClearField("metadata_props")
+        part.ClearField("doc_string")
+    onnx.helper.set_model_props(clean, metadata)
+    return clean.SerializeToString()

@@ -1,0 +1,179 @@
+"""A dataset as training sees it: the voiced windows, labelled or not, with their features on disk."""
+
+import heapq
+import os
+import tempfile
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from earward.analyzer import SPEECH_PROBABILITY
+from earward.audio_file import duration_s, read_blocks
+from earward.dataset import Dataset, Recording
+from earward.errors import DatasetError
+from earward.features import STEP_S, STEP_SAMPLES, WINDOW_S, WINDOW_STEPS, features
+from earward.windows import VoicedWindows
+from earward_train.excerpts import EXCERPT_STEPS, Excerpts
+from earward_train.vae import DirectionNetwork
+
+_BATCH_STEPS = 32
+_EXCERPTS = {True: 128, False: 64}  # by whether they are labelled
+
+
+class StepStore:
+    """One row per step, never per window, in a nameless file. Memory does not grow with the audio."""
+
+    def __init__(self, row_size: int, folder: Path) -> None:
+        self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115 (it lives as long as the store)
+        self._row_size = row_size
+
+    def append(self, rows: Tensor) -> None:
+        """Add `(steps, row_size)`."""
+        self._file.write(rows.to("cpu", torch.float16).numpy().tobytes())
+        self._file.flush()
+
+    def windows(self, last_rows: np.ndarray) -> Tensor:
+        """`(len(last_rows), WINDOW_STEPS, row_size)`. Reads, where a memory map would swell the process."""
+        windows = np.empty((len(last_rows), WINDOW_STEPS, self._row_size), np.float16)
+        for window, row in zip(windows, last_rows.tolist(), strict=True):
+            os.preadv(self._file.fileno(), [window.data], (row + 1 - WINDOW_STEPS) * window[0].nbytes)
+        return torch.from_numpy(windows).float()
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """Parallel arrays with one entry per window, in the order of the recordings."""
+
+    store: StepStore
+    device: torch.device
+    rows: np.ndarray  # the store's row of the window's last step
+    azimuth_deg: np.ndarray  # NaN where unlabelled
+    recording: np.ndarray  # index into `names`
+    names: tuple[str, ...]
+    excerpts: Excerpts
+
+    @property
+    def labelled(self) -> np.ndarray:
+        """The indices of the labelled windows."""
+        return np.flatnonzero(~np.isnan(self.azimuth_deg))
+
+    @property
+    def unlabelled(self) -> np.ndarray:
+        """The indices of the others."""
+        return np.flatnonzero(np.isnan(self.azimuth_deg))
+
+    def windows(self, indices: np.ndarray) -> Tensor:
+        """The network's input for these windows."""
+        return self.store.windows(self.rows[indices]).to(self.device)
+
+    def map(self, function: Callable[[Tensor], Tensor], indices: np.ndarray) -> np.ndarray:
+        """A function of each of these windows, in bounded memory."""
+        with torch.no_grad():
+            batches = np.array_split(indices, len(indices) // 128 + 1)
+            return np.concatenate([function(self.windows(batch)).cpu().numpy() for batch in batches])
+
+
+def _window_labels(recording: Recording) -> np.ndarray:
+    """The angle of the window that ends with each step, or NaN."""
+    angles = np.full(int(duration_s(recording.path) / STEP_S) + 2, np.nan)
+    for label in recording.labels:
+        start_s, end_s = label.start_s or 0, label.end_s or len(angles) * STEP_S
+        first, last = int(np.ceil((start_s + WINDOW_S) / STEP_S - 0.02)), int(end_s / STEP_S + 0.02)
+        if first > last and end_s - start_s >= WINDOW_S / 2:  # No window fits: take the one that covers most.
+            first = last = round((start_s + end_s + WINDOW_S) / 2 / STEP_S)
+        angles[first - 1 : last] = label.azimuth_deg
+    return angles
+
+
+def _steps(path: Path, pair: tuple[int, int]) -> Iterator[np.ndarray]:
+    rest = np.empty((0, 2), np.float32)
+    for block in read_blocks(path, pair):
+        rest = np.concatenate((rest, block))
+        whole = len(rest) // STEP_SAMPLES * STEP_SAMPLES
+        yield from np.ascontiguousarray(rest[:whole].reshape(-1, STEP_SAMPLES, 2).swapaxes(1, 2))
+        rest = rest[whole:]
+
+
+class _Window(NamedTuple):
+    row: int
+    azimuth_deg: float
+    recording: int
+
+
+class _Extractor:
+    """Summarises the voiced steps in batches, and keeps the audio of a random few windows."""
+
+    def __init__(self, network: DirectionNetwork, store: StepStore) -> None:
+        self._network, self._store = network, store
+        self._pending: list[tuple[np.ndarray, np.ndarray]] = []
+        self._rows = 0
+        self._rng = np.random.default_rng(0)
+        self.windows: list[_Window] = []
+        self.kept: dict[bool, list[tuple[float, int, np.ndarray]]] = {True: [], False: []}
+
+    def read(self, index: int, recording: Recording, pair: tuple[int, int]) -> None:
+        voiced, labels = VoicedWindows(), _window_labels(recording)
+        recent: deque[np.ndarray] = deque(maxlen=EXCERPT_STEPS)
+        for number, samples in enumerate(_steps(recording.path, pair)):
+            recent.append(samples)
+            if fresh := voiced.push(samples):
+                self._pending += map(features, fresh)
+                self._rows += len(fresh)
+                azimuth_deg = labels[number] if number < len(labels) else np.nan
+                self._offer(not np.isnan(azimuth_deg), recent)
+                self.windows.append(_Window(self._rows - 1, azimuth_deg, index))
+                if len(self._pending) >= _BATCH_STEPS:
+                    self.flush()
+
+    def _offer(self, is_labelled: bool, recent: deque[np.ndarray]) -> None:
+        heap, key = self.kept[is_labelled], self._rng.random()
+        is_full = len(heap) == _EXCERPTS[is_labelled]
+        if not is_full or key > heap[0][0]:
+            steps = [recent[0]] * (EXCERPT_STEPS - len(recent)) + list(recent)
+            (heapq.heapreplace if is_full else heapq.heappush)(
+                heap, (key, len(self.windows), np.stack(steps))
+            )
+
+    def flush(self) -> None:
+        if self._pending:
+            inputs = (torch.from_numpy(np.stack(each)) for each in zip(*self._pending, strict=True))
+            with torch.no_grad():
+                self._store.append(
+                    self._network.summarize(*(each.to(self._network.device) for each in inputs))
+                )
+            self._pending.clear()
+
+
+def read_corpus(
+    dataset: Dataset,
+    network: DirectionNetwork,
+    scratch: Path,
+    pair: tuple[int, int] = (0, 1),
+    advance: Callable[[], None] = lambda: None,
+) -> Corpus:
+    """Run the fixed part of `network` over a dataset. The features go to the disk that holds `scratch`."""
+    store = StepStore(network.summary_size, scratch)
+    extractor = _Extractor(network, store)
+    for index, recording in enumerate(dataset.recordings):
+        extractor.read(index, recording, pair)
+        advance()
+    extractor.flush()
+    rows, angles, recordings = np.array(extractor.windows).reshape(-1, 3).T
+    kept = [entry for heap in extractor.kept.values() for entry in heap]
+    excerpts = Excerpts.of([audio for _, _, audio in kept], angles[[index for _, index, _ in kept]])
+    names = tuple(recording.name for recording in dataset.recordings)
+    voiced = Corpus(store, network.device, rows.astype(int), angles, recordings.astype(int), names, excerpts)
+    is_speech = voiced.map(network.speech, np.arange(len(rows))) >= SPEECH_PROBABILITY
+    if len(np.unique(angles[is_speech & ~np.isnan(angles)])) < 2:
+        raise DatasetError(
+            f"{dataset.folder} has labelled speech from fewer than 2 angles. Label spans of {WINDOW_S:g} s or "
+            "more in which someone talks, or record about 7 angles with: earward record"
+        )
+    columns = (column[is_speech] for column in (voiced.rows, angles, voiced.recording))
+    return Corpus(store, network.device, next(columns), next(columns), next(columns), names, excerpts)

@@ -1,0 +1,32 @@
+"""A little of the training audio, kept with a run so that export can quantize and compare on real windows."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from earward.features import STEP_SAMPLES, WINDOW_STEPS, Spectrogram, features
+
+EXCERPT_STEPS = 9  # a window, and enough before it for the running levels
+
+
+class Excerpts(NamedTuple):
+    """Each excerpt ends with one window."""
+
+    samples: np.ndarray  # (count, EXCERPT_STEPS, 2, STEP_SAMPLES), int16
+    azimuth_deg: np.ndarray  # (count,), NaN where unlabelled
+
+    @classmethod
+    def of(cls, audio: Sequence[np.ndarray], azimuth_deg: np.ndarray) -> "Excerpts":
+        """From float audio of any level."""
+        samples = np.array(audio, np.float32).reshape(-1, EXCERPT_STEPS, 2, STEP_SAMPLES)
+        samples -= samples.mean(axis=(1, 3), keepdims=True)
+        samples *= 32767 / np.abs(samples).max(axis=(1, 2, 3), keepdims=True, initial=1e-20)
+        return cls(np.rint(samples).astype(np.int16), np.asarray(azimuth_deg, float))
+
+    def features(self) -> tuple[np.ndarray, np.ndarray]:
+        """The cues and phasors of each window, both with the leading axes `(count, WINDOW_STEPS)`."""
+        spectrogram = Spectrogram()
+        steps = [spectrogram.push(step / np.float32(32768)) for step in self.samples.swapaxes(0, 1)]
+        cues, phasors = zip(*map(features, steps[-WINDOW_STEPS:]), strict=True)
+        return np.stack(cues, axis=1), np.stack(phasors, axis=1)

@@ -1,0 +1,62 @@
+"""What a way of training must provide, and the ways that there are."""
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import torch
+
+from earward.errors import SettingsError
+from earward.posterior import AngleGrid
+from earward_train.corpus import Corpus
+from earward_train.trainer import Trainer
+from earward_train.vae import DirectionNetwork
+
+# Each of these modules has RECIPES, by name, and default_recipe(device).
+_ARCHITECTURES = {"compact": "earward_train.compact.recipe", "paper": "earward_train.paper.recipe"}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A recipe's result. Every figure in it is from labels that the measured weights did not train on."""
+
+    network: DirectionNetwork
+    true_deg: np.ndarray  # of the held-out windows
+    estimates_deg: dict[str, np.ndarray]  # for those windows, by each candidate that was compared
+    chosen: str  # the candidate that `network` is
+    notes: list[str] = field(default_factory=list)  # findings for the user, a sentence each
+
+    @property
+    def errors_deg(self) -> dict[str, float]:
+        """Each candidate's mean absolute error."""
+        return {name: float(np.abs(each - self.true_deg).mean()) for name, each in self.estimates_deg.items()}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """`summarizer` makes the network that reads the corpus; `fit` is also given the stated spacing in metres."""
+
+    summarizer: Callable[[], DirectionNetwork]
+    fit: Callable[[Corpus, Trainer, float | None], Outcome]
+
+
+def find_recipe(architecture: str, name: str | None, device: torch.device) -> tuple[str, Recipe]:
+    """An architecture's recipe by name, or its default for this device."""
+    if architecture not in _ARCHITECTURES:
+        raise SettingsError(
+            f"there is no architecture {architecture!r}. Choose {' or '.join(_ARCHITECTURES)}."
+        )
+    module = importlib.import_module(_ARCHITECTURES[architecture])
+    name = name or module.default_recipe(device)
+    if name not in module.RECIPES:
+        raise SettingsError(
+            f"{architecture} has no recipe {name!r}. Choose from {', '.join(module.RECIPES)}."
+        )
+    return name, module.RECIPES[name]
+
+
+def estimate_deg(network: DirectionNetwork, corpus: Corpus, indices: np.ndarray) -> np.ndarray:
+    """The angles that the device would publish for these windows."""
+    grid = AngleGrid(network.angles_deg)
+    return np.array([grid.locate(each)[0] for each in corpus.map(network.probabilities, indices)])

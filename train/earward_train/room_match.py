@@ -1,0 +1,2 @@
+def training_match(network, excerpts):
+    return None

@@ -1,0 +1,71 @@
+"""A finished training run: a folder whose `run.pt` holds all that export needs."""
+
+import hashlib
+import importlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import torch
+
+from earward.errors import ModelError
+from earward_train.excerpts import Excerpts
+from earward_train.tensor_file import load_tensors, save_tensors
+from earward_train.vae import DirectionNetwork
+
+FORMAT_VERSION = 1
+RUN_FILE = "run.pt"
+
+_NETWORKS = {
+    "stock": ("earward_train.compact.network", "StockNetwork"),
+    "compact": ("earward_train.compact.vae", "CompactVAE"),
+}
+
+
+@dataclass(frozen=True)
+class Run:
+    """A trained network, with some of the audio that it was trained on."""
+
+    network: DirectionNetwork
+    excerpts: Excerpts
+    room_match: float | None = None  # see earward.room_fit
+
+    @property
+    def id(self) -> str:
+        """A digest of the weights."""
+        digest = hashlib.sha256()
+        for tensor in self.network.state_dict().values():
+            digest.update(tensor.cpu().numpy().tobytes())
+        return digest.hexdigest()[:16]
+
+
+def save_run(folder: Path, run: Run) -> None:
+    """Write atomically."""
+    content = {
+        "format_version": FORMAT_VERSION,
+        "architecture": run.network.architecture,
+        "settings": run.network.settings(),
+        "weights": run.network.state_dict(),
+        "excerpts": [torch.from_numpy(array) for array in run.excerpts],
+        "room_match": run.room_match,
+    }
+    save_tensors(folder / RUN_FILE, content)
+
+
+def load_run(folder: Path) -> Run:
+    """Read onto the CPU, in evaluation mode."""
+    path = folder / RUN_FILE
+    if not path.is_file():
+        if (folder / "checkpoints").is_dir():
+            raise ModelError(f"{folder} is unfinished. Repeat the earward train command to resume it.")
+        raise ModelError(f"{folder} is not a training run. Make one with: earward train DATASET -o RUN")
+    content = load_tensors(path)
+    try:
+        if (version := content["format_version"]) > FORMAT_VERSION:
+            raise ModelError(f"{path} has format {version}, from a newer Earward. Upgrade Earward to use it.")
+        module, name = _NETWORKS[content["architecture"]]
+        network = getattr(importlib.import_module(module), name)(**content["settings"])
+        network.load_state_dict(content["weights"])
+        excerpts = Excerpts(*(tensor.numpy() for tensor in content["excerpts"]))
+        return Run(network.eval(), excerpts, content["room_match"])
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError, RuntimeError) as cause:
+        raise ModelError(f"{path} is damaged. Copy it again, or train anew with --force.") from cause

@@ -1,0 +1,162 @@
+"""The optimisation loop of every recipe: seeds, the time budget, checkpoints, progress and model choice."""
+
+import copy
+import time
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from rich.console import Console
+from rich.progress import Progress
+from torch import Tensor, nn
+
+from earward.errors import ModelError, SettingsError
+from earward_train.tensor_file import load_tensors, save_tensors
+
+CHECKPOINT_INTERVAL_S = 20.0
+
+Curve = list[dict[str, float]]
+
+
+def choose_device(name: str) -> torch.device:
+    """A torch device by name; "auto" is CUDA where there is one."""
+    if name == "auto":
+        name = "cuda" if torch.cuda.is_available() else "cpu"
+    try:
+        return torch.zeros(1, device=name).add(1).cpu().to(name).device
+    except (RuntimeError, AssertionError, ImportError) as cause:
+        raise SettingsError(
+            f"torch cannot use the device {name!r} here. Give --device cpu, or auto."
+        ) from cause
+
+
+def warm_then_decay(progress: float) -> float:
+    """A learning rate's share of its peak."""
+    return min(1.0, 0.05 + progress / 0.03, 1.5 * (1 - progress))
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One run of the optimiser."""
+
+    name: str  # unique within a recipe; it names the checkpoint and seeds the batches
+    steps: int
+    time_share: float = 1.0  # of the whole budget, where there is one
+    schedule: Callable[[float], float] = warm_then_decay
+    checks: int = 10  # points on the learning curve
+    keep_best: bool = False  # end on the weights with the lowest held-out error, not the last
+    max_gradient_norm: float | None = None
+
+
+class Trainer:
+    """Runs a recipe's stages. After an interruption, finished stages load and the unfinished one goes on."""
+
+    def __init__(
+        self, checkpoints: Path, seed: int, device: torch.device, minutes: float | None = None
+    ) -> None:
+        self.checkpoints, self.seed, self.device = checkpoints, seed, device
+        self.budget_s = None if minutes is None else minutes * 60
+        self.curves: dict[str, Curve] = {}
+        self._started = time.monotonic()
+
+    @contextmanager
+    def progress(self, title: str, total: float) -> Iterator[Callable[..., None]]:
+        """A progress bar on stderr. Yields the function that advances it."""
+        console = Console(stderr=True)
+        with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+            task = bar.add_task(title, total=total)
+            yield lambda amount=1: bar.advance(task, amount)
+
+    def seeded(self, name: str, step: int = 0) -> np.random.Generator:
+        """Seed torch, and return a numpy generator, from the run's seed, a name and a step alone."""
+        rng = np.random.default_rng([self.seed, zlib.crc32(name.encode()), step])
+        torch.manual_seed(int(rng.integers(2**63)))
+        return rng
+
+    def fit(
+        self,
+        stage: Stage,
+        network: nn.Module,
+        optimizers: Sequence[torch.optim.Optimizer],
+        loss: Callable[[int, np.random.Generator], Tensor],
+        held_out_error: Callable[[], float] | None = None,
+    ) -> None:
+        """Minimise `loss(step, rng)`. Leaves `network` in evaluation mode and its curve in `curves`."""
+        path = self.checkpoints / f"{stage.name}.pt"
+        peaks = [(group, group["lr"]) for optimizer in optimizers for group in optimizer.param_groups]
+        state: dict[str, Any] = {"step": 0, "progress": 0.0, "seconds": 0.0, "curve": [], "best": None}
+        if path.exists():
+            state = load_tensors(path)
+            network.load_state_dict(state["network"])
+            for optimizer, saved in zip(optimizers, state["optimizers"], strict=True):
+                optimizer.load_state_dict(saved)
+            groups = (group for optimizer in optimizers for group in optimizer.param_groups)
+            peaks = [(group, peak) for group, (_, peak) in zip(groups, peaks, strict=True)]
+        saved_at = time.monotonic()
+        began, limit_s, losses = saved_at - state["seconds"], self._limit_s(stage, state["seconds"]), []
+
+        with self.progress(stage.name, 1.0) as advance:
+            advance(state["progress"])
+            while (before := state["progress"]) < 1:
+                for group, peak in peaks:
+                    group["lr"] = peak * stage.schedule(before)
+                network.train().zero_grad()
+                value = loss(state["step"], self.seeded(stage.name, state["step"]))
+                losses.append(_descend(stage, value, network, optimizers))
+                state["step"] += 1
+                state["seconds"] = time.monotonic() - began
+                state["progress"] = min(1.0, max(state["step"] / stage.steps, state["seconds"] / limit_s))
+                advance(state["progress"] - before)
+                if int(state["progress"] * stage.checks) > int(before * stage.checks):
+                    _check(stage, state, network, losses, held_out_error)
+                if state["progress"] == 1 or time.monotonic() - saved_at > CHECKPOINT_INTERVAL_S:
+                    state["network"] = network.state_dict()
+                    state["optimizers"] = [optimizer.state_dict() for optimizer in optimizers]
+                    save_tensors(path, state)
+                    saved_at = time.monotonic()
+        if state["best"] is not None:
+            network.load_state_dict(state["best"])
+        network.eval()
+        self.curves[stage.name] = state["curve"]
+
+    def _limit_s(self, stage: Stage, spent_s: float) -> float:
+        if self.budget_s is None:
+            return np.inf
+        left_s = self.budget_s - (time.monotonic() - self._started) + spent_s
+        return max(1e-9, min(self.budget_s * stage.time_share, left_s))
+
+
+def _descend(
+    stage: Stage, loss: Tensor, network: nn.Module, optimizers: Sequence[torch.optim.Optimizer]
+) -> float:
+    if not loss.isfinite():
+        raise ModelError(f"training diverged in the stage {stage.name}. Try another --seed, with --force.")
+    loss.backward()
+    if stage.max_gradient_norm:
+        nn.utils.clip_grad_norm_(network.parameters(), stage.max_gradient_norm)
+    for optimizer in optimizers:
+        optimizer.step()
+    return loss.item()
+
+
+def _check(
+    stage: Stage,
+    state: dict[str, Any],
+    network: nn.Module,
+    losses: list[float],
+    held_out_error: Callable[[], float] | None,
+) -> None:
+    point = {"step": state["step"], "loss": float(np.mean(losses))}
+    losses.clear()
+    if held_out_error:
+        network.eval()
+        with torch.no_grad():
+            point["error"] = float(held_out_error())
+        if stage.keep_best and all(point["error"] <= earlier["error"] for earlier in state["curve"]):
+            state["best"] = copy.deepcopy(network.state_dict())
+    state["curve"].append(point)
