@@ -15,6 +15,7 @@ from earward.errors import DatasetError
 from earward.text import read_text
 
 COLUMNS = ("file", "azimuth_deg", "start_s", "end_s")
+MAX_LABELS = 200_000
 
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 50
@@ -47,7 +48,9 @@ class Label:
 def read_labels(path: Path) -> list[tuple[str, Label]]:
     """Each row's file, as it was typed, and its label. A row may give only one end of its span."""
     table = _Table(path, read_text(path, DatasetError))
-    rows = list(table.rows())
+    rows = list(islice(table.rows(), MAX_LABELS + 1))
+    if len(rows) > MAX_LABELS:
+        raise DatasetError(f"{path} has more than the limit of {MAX_LABELS:,} labels. Label longer spans.")
     numbers = [cells[column] for _, cells in rows for column in COLUMNS[1:]]
     marks = {mark for mark in ".," if any(mark in cell for cell in numbers)}
     if table.delimiter == ",":
@@ -138,6 +141,10 @@ class _Table:
                 cells = [cell.strip().strip("\u200b") for cell in raw]
                 if self._holds_label(row, cells):
                     named = dict(zip(self.columns, cells, strict=False))
+                    if named.get("start_s") and "end_s" in self.columns and "end_s" not in named:
+                        raise DatasetError(
+                            f"{self._path}, row {row} stops before end_s. Complete it, with decimal points."
+                        )
                     yield row, {column: named.get(column, "") for column in COLUMNS}
                 row = self._header_row + reader.line_num + 1
         except csv.Error as cause:
@@ -146,7 +153,7 @@ class _Table:
             ) from cause
 
     def _holds_label(self, row: int, cells: list[str]) -> bool:
-        if not any(cells) or (cells[0].startswith("#") and not Path(cells[0]).suffix[1:].isalnum()):
+        if not any(cells) or cells[0].startswith("# ") or (cells[0].startswith("#") and not any(cells[1:])):
             return False
         if _column(cells[0]) == self.columns[0] and [_column(cell) for cell in cells] == self.columns:
             return False  # the header again, where two files were joined

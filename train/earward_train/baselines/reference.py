@@ -36,7 +36,6 @@ class Pyroomacoustics:
         return np.pad(stft(window), ((0, 0), (0, 0), (1, 0))).transpose(0, 2, 1).astype(complex)
 
     def locate(self, spectra: np.ndarray) -> float:
-        """The best candidate, in degrees."""
+        """The best candidate, in degrees. The window must not be digital silence, which has no peak."""
         self._doa.locate_sources(spectra, freq_bins=self._bins)
-        # Its peak picker takes the grid for a full circle; the plain maximum also finds a peak at either end.
-        return float(self._descending_deg[np.argmax(self._doa.grid.values)])
+        return float(self._descending_deg[self._doa.src_idx[0]])

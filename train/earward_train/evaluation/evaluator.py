@@ -85,6 +85,8 @@ class Evaluator:
         RTF-1NN learns from the channels `pair` of `train`. SRP-PHAT and MUSIC search every degree or, with
         `try_label_grid` and if that gives them a lower error, only the angles of the label grid.
         """
+        if unknown := [name for name in baselines if name not in BASELINES]:
+            raise SettingsError(f"There is no baseline {unknown[0]!r}. Choose from {', '.join(BASELINES)}.")
         by_baseline = {name: self._run_baseline(name, train, pair) for name in baselines}
         by_model = {name: self._run_model(model) for name, model in models.items()}
         kept = np.ones(len(self._true_deg), bool)
@@ -124,8 +126,6 @@ class Evaluator:
 
     def _run_baseline(self, name: str, train: Dataset | None, pair: tuple[int, int]) -> list[np.ndarray]:
         """Estimates for all labelled windows: among its own candidates, then perhaps on the label grid."""
-        if name not in BASELINES:
-            raise SettingsError(f"There is no baseline {name!r}. Choose from {', '.join(BASELINES)}.")
         if name == "RTF-1NN":
             if train is None:
                 raise SettingsError("RTF-1NN learns from labelled audio. Add --train DATASET.")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -27,7 +28,10 @@ class Track:
         """`(azimuths_deg (n,), windows (n, 2, WINDOW_SAMPLES))` in order, in bounded memory."""
         ends = self.end_steps * STEP_SAMPLES
         held, held_from, done = np.empty((0, 2), np.float32), 0, 0
-        for block in self.blocks():
+        # A compressed file's header may promise a little more than is there.
+        for block in chain(self.blocks(), repeat(np.zeros((STEP_SAMPLES, 2), np.float32))):
+            if done == len(ends):
+                return
             held = np.concatenate((held, block))
             ready = int(np.searchsorted(ends, held_from + len(held), side="right"))
             for first in range(done, ready, _BATCH):

@@ -30,6 +30,7 @@ _CLIP_S = 2.5
 _TURN_S = 5.0  # how long a talker stays at one random position
 _TEST_POSITIONS_PER_CLIP = 3
 _LABELS_PER_ANGLE = 6
+_FILES_PER_LOG = 240
 
 
 @dataclass(frozen=True)
@@ -78,15 +79,8 @@ def simulate(
     angles = tuple(sorted(set(form.angles_deg or stage.angles_deg)))
     if len(angles) < 2 or not all(-90 <= angle <= 90 for angle in angles):
         raise SettingsError("A dataset needs two or more different angles from -90 to 90. Check --angles.")
-    inputs = [
-        speech,
-        test_speech,
-        noise.kind,
-        *(each.path for each in (room, test_responses) if isinstance(each, ResponseSet)),
-    ]
-    _refuse_loss(
-        folder, force, [Path(each) for each in inputs if each not in (None, "white", "diffuse") and each]
-    )
+    measured = [each.path for each in (room, test_responses) if isinstance(each, ResponseSet)]
+    _refuse_loss(folder, force, [path for path in (speech, test_speech, *noise.files, *measured) if path])
     train_voices, test_voices = _voices(speech, test_speech)
     train_rng, test_rng, noise_rng = np.random.default_rng(seed).spawn(3)
 
@@ -203,4 +197,6 @@ def _write_audio(
         soundfile.write(encoded, render(dry, response, stage, noise, rng), RATE_HZ, "PCM_16", format="FLAC")
         path.write_bytes(encoded.getbuffer())
         recordings.append(Recording(path, path.name, (Label(response.azimuth_deg),)))
+        if len(recordings) % _FILES_PER_LOG == 0:
+            _log.info("%d files written.", len(recordings))
     return Dataset(folder, tuple(recordings))

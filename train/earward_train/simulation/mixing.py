@@ -17,6 +17,7 @@ from earward_train.simulation.presets import HAT_SPACING_M, random_room
 from earward_train.simulation.speech import Speech
 from earward_train.simulation.stage import RoomStage, Stage
 
+_SYNTHETIC = ("white", "diffuse")
 _LEVEL = 0.05
 _PEAK = 0.99
 _PINK_FROM_HZ = 100.0
@@ -37,7 +38,7 @@ class Noise:
             raise SettingsError(
                 f"An SNR of {self.snr_db:g} dB cannot be simulated. Give --snr-db from -30 to 200."
             )
-        if self.kind not in ("white", "diffuse") and not self._files:
+        if self.kind not in _SYNTHETIC and not self.files:
             raise SettingsError(
                 f"No noise was found at {self.kind}. Give white, diffuse, an audio file or a folder."
             )
@@ -58,13 +59,16 @@ class Noise:
         return (mixture * min(_LEVEL / _rms(mixture), _PEAK / np.abs(mixture).max())).astype(np.float32)
 
     @cached_property
-    def _files(self) -> list[Path]:
+    def files(self) -> list[Path]:
+        """The sounds to play, if any."""
+        if self.kind in _SYNTHETIC:
+            return []
         path = Path(self.kind)
         return find_audio(path) if path.is_dir() else [path] if path.exists() else []
 
     def _excerpt(self, length: int, rng: np.random.Generator) -> np.ndarray:
         for _ in range(_NOISE_TRIES):
-            sound = _read_noise(self._files[rng.integers(len(self._files))])
+            sound = _read_noise(self.files[rng.integers(len(self.files))])
             excerpt = sound.take(rng.integers(len(sound)) + np.arange(length), mode="wrap")
             if np.ptp(excerpt) > 0:
                 return excerpt - excerpt.mean()

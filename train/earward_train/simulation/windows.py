@@ -10,6 +10,7 @@ from earward.audio_file import duration_s
 from earward.dataset import Dataset, Label, load_dataset
 from earward.errors import DatasetError, SettingsError
 from earward.features import RATE_HZ, STEP_S, STEP_SAMPLES, WINDOW_S, WINDOW_SAMPLES
+from earward.labels import MAX_LABELS
 
 TRUTH_FILE = "truth.csv"
 
@@ -30,6 +31,8 @@ def redraw_labels(folder: Path | str, count: int, seed: int = 0) -> Dataset:
 
 def windows_per_angle(count: int, angles: int, seconds: float) -> int:
     """Each angle's share of `count` labels, given the `seconds` of the shortest file."""
+    if count > MAX_LABELS:
+        raise SettingsError(f"A dataset may have {MAX_LABELS:,} labels. Give fewer --labels.")
     share, left_over = divmod(count, angles)
     if left_over or share < 1:
         near = " or ".join(str(multiple * angles) for multiple in (share, share + 1) if multiple > 0)

@@ -1,0 +1,71 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+import soundfile
+
+from earward.model import STOCK_PATH
+from earward_cli.main import main
+
+
+@pytest.fixture(scope="module")
+def room(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("simulated") / "a room"
+    options = "--preset living-room --spacing-mm 80 --angles -60:60:60 --labels 9 --clips 1 --noise diffuse"
+    assert main(["simulate", "-o", str(folder), *options.split()]) == 0
+    return folder
+
+
+def test_json_has_a_row_for_each_model_and_baseline(room, tmp_path, capsys):
+    copy = str(shutil.copy(STOCK_PATH, tmp_path / "mine.onnx"))
+    options = ["--model", copy, "--model", "stock", "--baselines", "all", "--train", str(room), "--json"]
+    assert main(["evaluate", str(room / "test"), *options]) == 0
+    report = json.loads(capsys.readouterr().out)
+    mine, stock, *baselines = report["methods"]
+    assert [each["name"] for each in baselines] == ["SRP-PHAT", "GCC-PHAT", "MUSIC", "RTF-1NN"]
+    assert mine | {"name": "stock"} == stock
+    assert (report["format"], report["spacing_mm"], report["labelled_windows"]) == (1, 80, 3 * 23)
+    for method in report["methods"]:
+        assert [each["azimuth_deg"] for each in method["by_angle"]] == [-60, 0, 60]
+        assert sum(each["windows"] for each in method["by_angle"]) == report["windows"]
+        assert method["accuracy"] > 0.6
+
+
+@pytest.mark.parametrize(("part", "options"), [("truth.csv", []), ("test-random", ["--per-angle"])])
+def test_the_table_shows_the_figures_of_the_json(room, capsys, part, options):
+    assert main(["evaluate", str(room / part), "--json"]) == 0
+    methods = json.loads(capsys.readouterr().out)["methods"]
+    assert main(["evaluate", str(room / part), *options]) == 0
+    rows = [line.split()[:2] for line in capsys.readouterr().out.splitlines()[3:6]]
+    assert rows == [[each["name"], f"{each['mae_deg']:.2f}"] for each in methods]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("simulate -o OUT --angles left", "FIRST:LAST:STEP"),
+        ("simulate -o OUT --angles 0:90:0", "FIRST:LAST:STEP"),
+        ("simulate -o OUT --angles 0:180:30", "from -90 to 90"),
+        ("simulate -o OUT --labels 100", "--labels 95 or 114"),
+        ("simulate -o OUT --snr-db nan", "needs a number"),
+        ("simulate -o OUT --noise pink", "white, diffuse"),
+        ("simulate -o OUT --take-seconds 3", "needs --calibration"),
+        ("simulate -o OUT --responses MONO --case", "for a simulated room"),
+        ("simulate -o OUT --responses MONO", "has 1 channel"),
+        ("simulate -o OUT --speech MONO", "holds one speaker"),
+        ("simulate -o ROOM", "--force"),
+        ("evaluate OUT", "not a folder"),
+        ("evaluate MONO --spacing-mm 59", "has 1 channel"),
+        ("evaluate ROOM --baselines magic", "Choose from SRP-PHAT"),
+        ("evaluate ROOM --baselines rtf-1nn", "--train"),
+    ],
+)
+def test_bad_input_gets_one_line_and_writes_nothing(room, tmp_path, capsys, arguments, message):
+    soundfile.write(tmp_path / "a.wav", np.ones(16000) / 2, 16000)
+    (tmp_path / "labels.csv").write_text("file,azimuth_deg\na.wav,30\n")
+    paths = {"OUT": tmp_path / "out", "MONO": tmp_path, "ROOM": room}
+    assert main([str(paths.get(word, word)) for word in arguments.split()]) != 0
+    out, err = capsys.readouterr()
+    assert message in err and err.count("\n") == 1 and not out
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.wav", "labels.csv"]
