@@ -1,0 +1,114 @@
+"""`earward record`"""
+
+import threading
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+from click.core import ParameterSource
+
+from earward.errors import SettingsError
+from earward.recording.plan import WALKING_S, Plan
+from earward_cli.localizer_options import number, open_model
+from earward_cli.source_options import source_options
+
+if TYPE_CHECKING:
+    from earward.sources import SourceSettings
+
+_ONLY_FOR_TAKES = ("angles", "seconds", "delay", "button")
+
+
+def _angles(text: str) -> tuple[float, ...]:
+    return tuple(number(part) + 0.0 for part in text.split(","))
+
+
+def _refuse_idle_options(context: click.Context, unlabelled: bool) -> None:
+    for name in _ONLY_FOR_TAKES if unlabelled else ("max_mb",):
+        if context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
+            when = "with" if unlabelled else "without"
+            raise click.UsageError(f"--{name.replace('_', '-')} does nothing {when} --unlabelled.", context)
+
+
+@click.command(epilog="Example: earward record kitchen --button")
+@click.argument("dataset", type=click.Path(path_type=Path))
+@click.argument("source", required=False)
+@click.option(
+    "--angles",
+    type=_angles,
+    default=",".join(f"{angle:g}" for angle in Plan.angles_deg),
+    metavar="A,B,...",
+    help="One take at each, in degrees.",
+)
+@click.option("--seconds", type=number, default=Plan.take_s, metavar="S", help="The length of a take.")
+@click.option(
+    "--delay",
+    type=number,
+    metavar="S",
+    help=f"Time to get into place for a take.  [default: {WALKING_S:g} after Enter or the button, or 0]",
+)
+@click.option("--button", is_flag=True, help="Start each take with the HAT's button.")
+@click.option("--unlabelled", is_flag=True, help="Store the speech of the room instead, until Ctrl-C.")
+@click.option(
+    "--max-mb", type=number, default=100, metavar="MB", help="The most unlabelled speech for DATASET to hold."
+)
+@click.option(
+    "--spacing-mm", type=number, metavar="MM", help="Between the microphones.  [default: the board's]"
+)
+@source_options
+def command(
+    *,
+    dataset: Path,
+    source: str | None,
+    source_settings: "SourceSettings",
+    angles: tuple[float, ...],
+    seconds: float,
+    delay: float | None,
+    button: bool,
+    unlabelled: bool,
+    max_mb: float,
+    spacing_mm: float | None,
+) -> None:
+    """Record guided, labelled takes for calibration, and add them to the folder DATASET.
+
+    SOURCE is an audio file, or - for raw PCM or WAV on stdin. Without it, the microphone is used.
+    """
+    from earward.daemon.loop import stopping_on_signals
+    from earward.localizer import Localizer
+    from earward.recording import ambient, checks
+    from earward.recording.controls import Controls
+    from earward.recording.guide import Guide
+    from earward.recording.store import Store
+    from earward.recording.tape import Tape
+    from earward.sources import open_source
+
+    _refuse_idle_options(click.get_current_context(), unlabelled)
+    plan = Plan(angles, seconds, delay)
+    with ExitStack() as stack:
+        audio = stack.enter_context(open_source(source, source_settings))
+        store = stack.enter_context(Store(dataset))
+        if spacing_mm is None and store.spacing_m is not None:
+            model = checks.nearest_stock_model(store.spacing_m)
+        else:
+            model = open_model(None, spacing_mm, audio)
+            if spacing_mm is not None or (audio.board and audio.board.spacing_m):
+                store.note_spacing(model.spacing_m)
+
+        if unlabelled:
+            stop = threading.Event()
+            with stopping_on_signals(stop):
+                ambient.collect(audio, store, Localizer(model, smooth=False), max_mb, stop, click.echo)
+            return
+
+        controls = stack.enter_context(Controls(audio_on_stdin=source in ("-", "/dev/stdin")))
+        if button:
+            from earward_bridge import open_button
+
+            if opened := open_button(audio.board, controls.press):
+                stack.callback(opened.close)
+                controls.has_button = True
+            elif not controls.has_keys:
+                raise SettingsError("Nothing can start a take. Mend the button, or run this in a terminal.")
+        examine = partial(checks.examine, model=model, pair=source_settings.pair)
+        Guide(plan, Tape(audio), store, controls, examine, click.echo).run()

@@ -1,0 +1,1 @@
+"""Recording a dataset on the device: guided, labelled takes, and ambient speech."""
