@@ -1,6 +1,8 @@
 """Opens the parts of the bridge that were asked for. Each imports its own library only then."""
 
 import logging
+import os
+import re
 from collections.abc import Callable
 
 from earward.boards import BOARDS, Board
@@ -9,6 +11,8 @@ from earward.mute import MuteSwitch
 from earward_bridge.errors import BridgeError, explain
 
 log = logging.getLogger(__name__)
+
+_PIN_VARIABLE = "EARWARD_BUTTON_PIN"
 
 
 def open_bridge(
@@ -51,8 +55,12 @@ def _button(board: Board | None, on_press: Callable[[], object]) -> Sink:
     from earward_bridge.button import Button
 
     pin = (board or Board).button_pin
+    if chosen := os.environ.get(_PIN_VARIABLE, "").strip():
+        if not re.fullmatch(r"1?[0-9]|2[0-7]", chosen):
+            raise BridgeError(f"{_PIN_VARIABLE} is {chosen[:20]!r}. Give a GPIO (BCM) number from 0 to 27.")
+        pin = int(chosen)
     if pin is None:
-        raise BridgeError("this board has no button. Name another with --board.")
+        raise BridgeError(f"this board has no button. Wire one, and give its pin in {_PIN_VARIABLE}.")
     return Button(pin, on_press)
 
 

@@ -41,6 +41,16 @@ def test_the_button_cannot_undo_the_microcontrollers_mute(drive, bridge, mute):
     assert mute.muted
 
 
+def test_another_pin_can_be_chosen(drive, bridge, mute, monkeypatch, caplog):
+    monkeypatch.setenv("EARWARD_BUTTON_PIN", "40")
+    assert bridge("waveshare", button=True) == []
+    assert "from 0 to 27" in caplog.text
+    monkeypatch.setenv("EARWARD_BUTTON_PIN", "22")
+    bridge("waveshare", button=True)
+    drive(22, *PRESS)
+    assert mute.muted
+
+
 def test_a_closed_button_frees_its_pin(drive, bridge, mute):
     bridge(button=True)[0].close()
     drive(17, *PRESS)
