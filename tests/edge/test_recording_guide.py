@@ -124,7 +124,7 @@ def test_a_first_take_on_the_wrong_side_is_offered_again_once_the_others_show_it
 
 def test_with_a_button_alone_three_tries_end_a_take(record, tmp_path):
     user = User([""] * 6, [hush(TAKE_S)] * 3 + [at(70)] * 3, has_keys=False)
-    with pytest.raises(AudioError, match=r"1 take missing.*--angles -30$"):
+    with pytest.raises(AudioError, match=r"1 take could not.*--angles -30$"):
         record((-30, 0), user)
     assert [each.labels[0].azimuth_deg for each in load_dataset(tmp_path).recordings] == [0]
 

@@ -1,6 +1,7 @@
 """Collecting the speech of a room, and nothing of the time between, up to a cap."""
 
 import logging
+import sys
 import threading
 from collections.abc import Callable, Iterator
 
@@ -79,7 +80,10 @@ def collect(
     say: Callable[[str], None],
 ) -> None:
     """Store speech until the audio ends, `stop` is set, or this and earlier runs have filled the cap."""
-    folder, room_bytes = store.speech_folder, int(cap_mb * _MB) - store.speech_bytes()
+    folder, room_bytes = (
+        store.speech_folder,
+        round(min(max(cap_mb, 0) * _MB, sys.maxsize)) - store.speech_bytes(),
+    )
     if room_bytes < _LEAST_BYTES:
         raise SettingsError(f"{folder} has no room under the cap of {cap_mb:g} MB. Raise --max-mb.")
     say(

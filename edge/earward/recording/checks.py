@@ -51,7 +51,9 @@ def nearest_stock_model(spacing_m: float) -> Model:
 
 def examine(samples: np.ndarray, azimuth_deg: float, model: Model, pair: tuple[int, int] = (0, 1)) -> Reading:
     """Listen to a take, float32 `(n, 2)` at 16 kHz, which came from the source's channels `pair`."""
-    localizer, monitor = Localizer(model, smooth=False, check_channels=False), ChannelMonitor(model.spacing_m)
+    localizer = Localizer(model, smooth=False, check_channels=False)
+    # The spacing may be a guess, and a wider pair than expected would pass for an inverted one.
+    monitor = ChannelMonitor(max(STOCK_SPACINGS_M))
     estimates = []
     faults: list[Fault] = []
     for start in range(0, len(samples) - STEP_SAMPLES + 1, STEP_SAMPLES):
@@ -94,7 +96,7 @@ def find_problem(reading: Reading, swapped: bool) -> Problem | None:
 
     label, heard = abs(reading.azimuth_deg), abs(reading.heard_deg)
     if reading.agreement == (1 if swapped else -1):
-        place = "the wrong side, going by the other takes"
+        place = "the wrong side"
     elif label < _ASIDE_DEG and heard > _HEARD_FAR_ASIDE_DEG:
         place = "far to one side"
     elif label >= _FAR_ASIDE_DEG and heard < _HEARD_ASIDE_DEG:

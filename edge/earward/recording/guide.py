@@ -58,6 +58,8 @@ class Guide:
             self._review()
         except EOFError:
             self._say("  The audio has ended.")
+        finally:
+            self._say(f"\nSaved {_takes(len(self._takes))} in {self._store.folder}.")
         self._conclude()
 
     def _visit(self, index: int) -> None:
@@ -159,12 +161,11 @@ class Guide:
             take = self._takes[index]
             if not take.queried and (problem := self._problem(index, take.reading)):
                 self._announce(index)
-                self._say(f"  {take.path.name} is doubtful after all. {problem.text}")
+                self._say(f"  {take.path.name} is doubtful, going by the other takes.\n  {problem.text}")
                 if self._attended and self._ask("to repeat the take", k="keeps it") == "":
                     self._record(index)
 
     def _conclude(self) -> None:
-        self._say(f"\nSaved {_takes(len(self._takes))} in {self._store.folder}.")
         if look_swapped(take.reading for take in self._takes.values()) and len(self._mirrored()) > 1:
             self._say(
                 "The channels look swapped: left was heard as right. earward train copes with that,\n"
@@ -175,7 +176,7 @@ class Guide:
             listed = ",".join(f"{angle:g}" for angle in missing)
             cause = "the audio ended or was unusable" if self._tape.ended else "the audio was unusable"
             raise AudioError(
-                f"{_takes(len(missing))} missing, as {cause}. Record again with: --angles {listed}"
+                f"{_takes(len(missing))} could not be made: {cause}. Record again with: --angles {listed}"
             )
 
 
