@@ -1,6 +1,6 @@
 """Runs the base install's aarch64 wheels under qemu as a Cortex-A53, and compares its angles with this CPU's.
 
-It needs Debian 12 and qemu-user-static, and changes nothing outside its folder. It shows correctness, not speed.
+It needs Debian 12 and qemu-user-static, and installs only into its folder. It shows correctness, not speed.
 """
 
 import argparse
@@ -76,7 +76,7 @@ def unpack_python(folder: Path) -> Path:
 
 
 def install_wheels(folder: Path) -> Path:
-    """Earward's wheel and what it requires, from wheels alone, which also proves that no compiler is needed."""
+    """Earward's wheel and what it requires, from wheels alone, which shows that it needs no compiler."""
     site, wheels = folder / "site", folder / "wheels"
     for old in (site, wheels):
         shutil.rmtree(old, ignore_errors=True)

@@ -24,6 +24,7 @@ _FRAME = 256
 _LOWEST_HZ = 125.0  # above mains hum
 _SILENCE_STRIDE = 10
 _RECOVERY_STEPS = 3  # until no faulty step is left in the model's window
+_DOUBT_STEPS = 6  # of speech without a sign that both channels hear the same sound
 _LEVEL_STEPS = 25  # of speech, over which levels are judged
 
 
@@ -78,7 +79,8 @@ class ChannelMonitor:
         self._low_band = _low_band(spacing_m)
         self._phase_tells = SOUND_SPEED_M_S / (6 * spacing_m) > 2 * _LOWEST_HZ  # not for a very wide pair
         self._suspect: Fault | None = None
-        self._looks = self._unclear = self._hold = self._silent_steps = self._level_steps = 0
+        self._unclear = _DOUBT_STEPS
+        self._looks = self._hold = self._silent_steps = self._level_steps = 0
         self._loudest = np.zeros(2)
         self._clipped: Counter[int] = Counter()
         self._wiring: tuple[Fault, ...] = ()
@@ -109,7 +111,7 @@ class ChannelMonitor:
             self._hold = _RECOVERY_STEPS
         elif self._hold:
             self._hold -= 1
-        return not (self._hold or ruined)
+        return not (self._hold or ruined or (speech and self._unclear >= _DOUBT_STEPS))
 
     def _count_clipping(self, samples: np.ndarray, peak: float) -> float:
         # Resampling makes flat tops ring, so their level is full scale. A float file may be louder and whole.

@@ -152,10 +152,11 @@ class MicrophoneSource(Source):
         while True:
             if self._stream is not None:
                 yield from self._until_stall()
-                self.close()
             if not self.stalled:
                 log.warning("%s delivers no audio. Waiting for it; check its cable or switch.", self.name)
                 self.stalled, retry_s = True, _FIRST_RETRY_S
+                yield self._gap()  # tell the outputs first: closing a wedged driver can hang
+            self.close()
             for _ in range(round(retry_s / TICK_S)):
                 yield self._gap()
                 time.sleep(TICK_S)

@@ -1,0 +1,141 @@
+"""CPU per estimate and in silence, time to the first line, and peak memory, on one core."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pyroomacoustics
+import soundfile
+
+import scoreboard
+from earward import Localizer
+from earward.daemon.loop import Daemon
+from earward.features import FRAME_SAMPLES, HOP_SAMPLES, RATE_HZ, STEP_SAMPLES
+from earward.geometry import SOUND_SPEED_M_S
+from earward.model import DEFAULT_SPACING_M
+from earward.pcm import PcmLayout
+from earward.sinks.lines import LineWriter
+from earward.sources import Block, Source
+from earward_train.baselines import GccPhat, Microphones, locate
+from talker_scenes import LEAD_S, theatres
+
+_PEER_SAMPLES = 32 * HOP_SAMPLES  # 31 frames
+_PEER_CALLS = 100
+_ONE_THREAD = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+
+class SteppedPcm(Source):
+    """16-bit PCM in blocks of one step, so that no cost is spread over a large read."""
+
+    name, rate_hz, channels, pair, board = "benchmark", RATE_HZ, 2, (0, 1), None
+
+    def __init__(self, samples: np.ndarray) -> None:
+        self._pcm = (32767 * samples).astype("<i2").tobytes()
+
+    def blocks(self) -> Iterator[Block]:
+        layout = PcmLayout()
+        size = STEP_SAMPLES * layout.frame_bytes
+        for start in range(0, len(self._pcm), size):
+            yield Block(layout.decode(self._pcm[start : start + size]))
+
+
+def cpu_ms(work: Callable[[], object], calls: int = 1) -> float:
+    started = time.process_time()
+    for _ in range(calls):
+        work()
+    return 1000 * (time.process_time() - started) / calls
+
+
+def pipeline(samples: np.ndarray) -> tuple[float, int]:
+    """The CPU milliseconds from PCM to written lines, and the number of `doa` lines."""
+    with tempfile.TemporaryFile() as output:
+        daemon = Daemon(SteppedPcm(samples), Localizer(), LineWriter(output.fileno(), "earward/benchmark/"))
+        used_ms = cpu_ms(daemon.run)
+        output.seek(0)
+        return used_ms, output.read().count(b"/doa ")
+
+
+def srp_call(window: np.ndarray) -> Callable[[], object]:
+    """The peer gets its STFT for free."""
+    microphones = np.array([[-DEFAULT_SPACING_M / 2, DEFAULT_SPACING_M / 2], [0, 0]])
+    angles = np.linspace(0, np.pi, 37)
+    srp = pyroomacoustics.doa.SRP(microphones, RATE_HZ, FRAME_SAMPLES, c=SOUND_SPEED_M_S, azimuth=angles)
+    frames = np.lib.stride_tricks.sliding_window_view(window, FRAME_SAMPLES, axis=1)[:, ::HOP_SAMPLES]
+    spectra = np.fft.rfft(frames * np.hamming(FRAME_SAMPLES)).transpose(0, 2, 1).copy()
+    return lambda: srp.locate_sources(spectra, freq_range=[0, RATE_HZ / 2])
+
+
+def score_cpu(board: scoreboard.Scoreboard, speech: np.ndarray, silence: np.ndarray, repeats: int) -> None:
+    window = np.ascontiguousarray(speech[RATE_HZ : RATE_HZ + _PEER_SAMPLES].T)
+    srp, gcc = srp_call(window), GccPhat(Microphones(DEFAULT_SPACING_M))
+    rounds = []
+    for _ in range(repeats):  # in turn, so that a busy moment hits all alike
+        (speech_ms, lines), (silence_ms, _) = pipeline(speech), pipeline(silence)
+        per_step = [speech_ms * STEP_SAMPLES / len(speech), silence_ms * STEP_SAMPLES / len(silence)]
+        peers = [cpu_ms(srp, _PEER_CALLS), cpu_ms(lambda: locate(gcc, window[None]), _PEER_CALLS)]
+        rounds.append([speech_ms / lines, *per_step, *peers])
+    estimate_ms, speech_step_ms, silent_step_ms, srp_ms, gcc_ms = np.median(rounds, axis=0)
+    board.report("CPU per estimate, PCM to line, ms", estimate_ms)
+    board.report("  pyroomacoustics SRP, 37 angles, 31 frames, ms", srp_ms)
+    board.report("  GCC-PHAT, 4x interpolated, ms", gcc_ms)
+    board.check("CPU per estimate over SRP's", estimate_ms / srp_ms, "<=", 1 / 3)
+    board.report("CPU per estimate over GCC-PHAT's (the aim is 1)", estimate_ms / gcc_ms)
+    board.report("CPU per 96 ms of speech and of silence, ms", f"{speech_step_ms:.3f}, {silent_step_ms:.3f}")
+    board.check("CPU in silence over that in speech", silent_step_ms / speech_step_ms, "<=", 1 / 4)
+
+
+def seconds_until(command: list[str], marker: bytes) -> float:
+    started = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=_ONE_THREAD) as process:
+        assert process.stdout is not None
+        next(line for line in process.stdout if marker in line)
+        elapsed_s = time.perf_counter() - started
+        process.terminate()
+    return elapsed_s
+
+
+def peak_mib(arguments: list[str]) -> float:
+    """The child reports its own peak, since `getrusage` would count this process's memory at the fork."""
+    script = "import sys; from earward_cli.main import main; main(); print(open('/proc/self/status').read())"
+    output = subprocess.check_output([sys.executable, "-c", script, *arguments], env=_ONE_THREAD, text=True)
+    return int(output.partition("VmHWM:")[2].split()[0]) / 1024
+
+
+def score_start(board: scoreboard.Scoreboard, speech: np.ndarray, repeats: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path = str(Path(folder, "speech.wav"))
+        soundfile.write(path, speech, RATE_HZ)
+        listen = [str(Path(sys.executable).with_name("earward")), "listen", path]
+        imports = [sys.executable, "-c", "import numpy, onnxruntime; print('done', flush=True)"]
+        rounds = [(seconds_until(listen, b"/doa "), seconds_until(imports, b"done")) for _ in range(repeats)]
+        first_line_s, imports_s = np.median(rounds, axis=0)
+        board.report("start to first doa line, s", first_line_s)
+        board.report("  importing numpy and onnxruntime, s", imports_s)
+        board.check("start to first doa line over those imports", first_line_s / imports_s, "<=", 2)
+        board.check("peak memory, MiB", peak_mib(listen[1:]), "<=", 90)
+
+
+def main() -> int:
+    parser = scoreboard.parser(__doc__)
+    parser.add_argument("--repeats", type=int, default=9)
+    arguments = parser.parse_args()
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    lead = round(LEAD_S * RATE_HZ)
+    scenes = [theatre.utterance(10, after_s=10).samples for theatre in theatres(arguments.data, "test", 4)]
+    speech = np.concatenate([scene[lead : lead + 10 * RATE_HZ] for scene in scenes])
+    silence = np.concatenate(
+        [scene[-9 * RATE_HZ :] for scene in scenes[1::2] * 2]
+    )  # the rooms' diffuse noise
+    board = scoreboard.Scoreboard()
+    score_cpu(board, speech, silence, arguments.repeats)
+    score_start(board, speech, arguments.repeats)
+    return board.exit_code
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,65 @@
+"""The unit goes to systemd's own checker. The installer runs against stand-ins for the system's tools."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+DEPLOY = Path(__file__).parents[2] / "edge/deploy"
+STAND_INS = {
+    "dpkg": 'echo "$ARCHITECTURE"',
+    "id": "echo 0",
+    "getent": '[ "$1" = group ] && [ "$2" != spi ]',
+    "python3": "[ $1 = -c ] || { mkdir -p $4/bin; ln -sf /bin/echo $4/bin/python; cp /bin/echo $4/bin/earward; }",
+    **dict.fromkeys(["apt-get", "apt-cache", "useradd", "usermod", "chgrp", "systemctl"], ":"),
+}
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs Debian's systemd")
+def test_systemd_accepts_the_unit_and_rates_it_hardened(tmp_path):
+    unit = tmp_path / "earward.service"
+    unit.write_text((DEPLOY / unit.name).read_text().replace("/opt/earward", sys.prefix))
+    verdict = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
+    assert (verdict.returncode, unit.name in verdict.stderr) == (0, False)
+    rating = subprocess.run(
+        ["systemd-analyze", "security", "--offline=true", "--threshold=30", unit], capture_output=True
+    )
+    assert rating.returncode == 0
+
+
+@pytest.fixture
+def install(tmp_path):
+    tools = tmp_path / "tools"
+    tools.mkdir()
+    for name, body in STAND_INS.items():
+        (tools / name).write_text(f'#!/bin/sh\necho {name} "$@" >> {tmp_path}/calls\n{body}\n')
+        (tools / name).chmod(0o755)
+
+    def install(architecture):
+        env = {"PATH": f"{tools}:{os.defpath}", "DESTDIR": f"{tmp_path}/root", "ARCHITECTURE": architecture}
+        done = subprocess.run([DEPLOY / "install.sh"], env=env, capture_output=True, text=True)
+        return done, (tmp_path / "calls").read_text()
+
+    return install
+
+
+def test_a_32_bit_system_is_refused_before_anything_changes(install, tmp_path):
+    done, calls = install("armhf")
+    assert (done.returncode, "32-bit" in done.stderr, "apt-get" in calls) == (1, True, False)
+    assert not (tmp_path / "root").exists()
+
+
+def test_installing_again_keeps_the_settings_and_the_login(install, tmp_path):
+    done, calls = install("arm64")
+    assert done.returncode == 0, done.stderr
+    assert "--groups audio earward" in calls and "--groups spi" not in calls
+    assert "systemctl enable earward" in calls
+    files = list((tmp_path / "root/etc/earward").iterdir())
+    for path in files:
+        path.write_text("mine")
+    assert install("arm64")[0].returncode == 0
+    assert [path.read_text() for path in files] == ["mine", "mine"]
+    assert (tmp_path / "root/etc/earward/mqtt-credentials").stat().st_mode & 0o777 == 0o640
