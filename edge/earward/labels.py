@@ -19,6 +19,8 @@ MAX_LABELS = 200_000
 
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 50
+_MAX_LINES = 1_100_000  # a spreadsheet may save all its blank rows
+_MAX_LINE_LENGTH = 100_000
 _SPELLINGS = {
     "file": ("file", "filename"),
     "azimuth_deg": ("azimuthdeg", "azimuthdegrees", "azimuth"),
@@ -94,12 +96,17 @@ class _Table:
     """Finds the header below any title, and with it the delimiter and the order of the columns."""
 
     def __init__(self, path: Path, text: str) -> None:
+        if text.count("\n") > _MAX_LINES or max(map(len, text.split("\n"))) > _MAX_LINE_LENGTH:
+            raise DatasetError(
+                f"{path} is past the limit of {_MAX_LINES:,} lines of {_MAX_LINE_LENGTH:,} characters. "
+                "Is it the right file?"
+            )
         self._path = path
         self._lines = lines = io.StringIO(text)
         for row, line in enumerate(islice(lines, _TITLE_LINES), start=1):
             self._header_row = row
             for self.delimiter in _DELIMITERS:
-                titles: list[str] = next(self._reader([line[:10_000]]), [])
+                titles: list[str] = next(self._reader([line]), [])
                 self.columns = [_column(title) for title in titles]
                 if "file" in self.columns and "azimuth_deg" in self.columns:
                     self._check_header(titles)

@@ -78,6 +78,12 @@ def test_a_unit_settles_that_small_angles_are_degrees(read):
     assert [row[1] for row in read("file,azimuth_deg\na.wav,2.5°\nb.wav,-1.5\n")] == [2.5, -1.5]
 
 
+@pytest.mark.parametrize("filler", ["\n", ","])
+def test_endless_blank_rows_or_cells_are_refused(read, filler):
+    with pytest.raises(DatasetError, match="past the limit"):
+        read(CLEAN + filler * 2_000_000)
+
+
 def test_too_many_labels_are_refused(read, monkeypatch):
     monkeypatch.setattr(labels, "MAX_LABELS", 2)
     with pytest.raises(DatasetError, match="limit of 2 labels"):

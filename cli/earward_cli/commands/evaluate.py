@@ -91,6 +91,9 @@ def command(
         )
     models |= {name: Model(paths[name], spacing_m) for name, model in models.items() if model.is_stock}
 
+    if (delay_law or dataset.delay_law) == "head" and any(model.is_stock for model in models.values()):
+        _log.info("The stock model assumes free microphones. On a head it reads too far to the side.")
+
     evaluator = evaluation.Evaluator.of_dataset(dataset, spacing_m, delay_law, pair)
     comparison = evaluator.compare(models, names, train=load_dataset(train) if train else None, pair=pair)
     click.echo(
