@@ -89,9 +89,11 @@ def score_cpu(board: scoreboard.Scoreboard, speech: np.ndarray, silence: np.ndar
     board.check("CPU in silence over that in speech", silent_step_ms / speech_step_ms, "<=", 1 / 4)
 
 
-def seconds_until(command: list[str], marker: bytes) -> float:
+def seconds_until(command: list[str], marker: bytes, cache: str) -> float:
+    """With bytecode in `cache`, as an install would have it."""
+    env = _ONE_THREAD | {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
     started = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, env=_ONE_THREAD) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=env) as process:
         assert process.stdout is not None
         next(line for line in process.stdout if marker in line)
         elapsed_s = time.perf_counter() - started
@@ -112,8 +114,11 @@ def score_start(board: scoreboard.Scoreboard, speech: np.ndarray, repeats: int) 
         soundfile.write(path, speech, RATE_HZ)
         listen = [str(Path(sys.executable).with_name("earward")), "listen", path]
         imports = [sys.executable, "-c", "import numpy, onnxruntime; print('done', flush=True)"]
-        rounds = [(seconds_until(listen, b"/doa "), seconds_until(imports, b"done")) for _ in range(repeats)]
-        first_line_s, imports_s = np.median(rounds, axis=0)
+        rounds = [
+            (seconds_until(listen, b"/doa ", folder), seconds_until(imports, b"done", folder))
+            for _ in range(1 + repeats)
+        ]
+        first_line_s, imports_s = np.median(rounds[1:], axis=0)
         board.report("start to first doa line, s", first_line_s)
         board.report("  importing numpy and onnxruntime, s", imports_s)
         board.check("start to first doa line over those imports", first_line_s / imports_s, "<=", 2)

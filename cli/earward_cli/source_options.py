@@ -23,7 +23,8 @@ _OPTIONS = (
     click.option(
         "--board",
         type=click.Choice([board.name for board in BOARDS], case_sensitive=False),
-        help="The HAT, where the device's name does not tell.",
+        metavar="NAME",
+        help=f"The HAT, where the device's name does not tell: {', '.join(board.name for board in BOARDS)}.",
     ),
     click.option("--pair", type=parse_pair, default="0,1", metavar="A,B", help="The two channels to use."),
     click.option("--swap", is_flag=True, help="Exchange the two channels."),

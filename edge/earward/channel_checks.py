@@ -103,7 +103,7 @@ class ChannelMonitor:
         self._judge_wiring(samples, speech)
         ruined = peak >= _FULL_SCALE and self._count_clipping(samples, peak) > _RUINED_SHARE
         self._level_steps += 1
-        if speech and self._level_steps % 3 == 1:
+        if speech and self._level_steps % 4 == 1:
             np.maximum(self._loudest, samples.var(axis=1), out=self._loudest)
         if self._level_steps >= _LEVEL_STEPS:
             self.judge_levels()
@@ -135,9 +135,9 @@ class ChannelMonitor:
 
     def _judge_wiring(self, samples: np.ndarray, speech: bool) -> None:
         slopes = samples[:, 1:] - samples[:, :-1]  # free of DC and nearly of hum, which both channels share
-        (power0, cross), (_, power1) = (slopes @ slopes.T).tolist()
-        low = (samples.reshape(-1, _FRAME) @ self._low_band).reshape(2, -1)
-        (low0, low_cross), (_, low1) = (low @ low.T).tolist()
+        (power0, cross), (_, power1) = slopes.dot(slopes.T).tolist()
+        low = samples.reshape(-1, _FRAME).dot(self._low_band).reshape(2, -1)
+        (low0, low_cross), (_, low1) = low.dot(low.T).tolist()
         weaker = min(power0, power1)
 
         if max(power0, power1) < _NO_POWER:

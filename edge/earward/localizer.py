@@ -14,7 +14,7 @@ from earward.model import Model
 from earward.mounting import Mounting
 from earward.pcm import check_limits, check_pair, to_float
 from earward.resample import Resampler
-from earward.tracker import GRID, Dynamics, Evidence, Tracker
+from earward.tracker import Dynamics, Evidence, Tracker
 from earward.utterances import Utterances
 
 Event = Estimate | Speech | Utterance
@@ -153,7 +153,7 @@ class Localizer:
         likelihood = self._evidence(probabilities)
         if self._tracker is not None:
             steps, self._heard_at = (self._position - self._heard_at) // STEP_SAMPLES, self._position
-            azimuth_deg, confidence = GRID.locate(self._tracker.update(likelihood, steps))
+            azimuth_deg, confidence = self._tracker.update(likelihood, steps)
             if self._mounting.has_sectors and self._mounting.ignores(azimuth_deg):
                 return self._utterances.wait(t)
         before = self._utterances.hear(t, likelihood, azimuth_deg, confidence)

@@ -105,7 +105,7 @@ def read_settings(path: Path, known: Collection[str]) -> dict[str, Setting]:
     for number, line in lines:
         if (
             not line.strip(";,\t")
-            or line.startswith("#")
+            or line.startswith(("#", "```"))
             or re.fullmatch(r"(?i)\[\s*(earward|listen)\s*]", line)
         ):
             continue

@@ -18,14 +18,15 @@ class Dynamics:
     """What the filter believes of talkers and of the model. Chances and spreads are per step."""
 
     speeds_deg_s: tuple[float, ...] = (0.0, -22.0, 22.0)  # standing first
-    standing_share: float = 0.8
+    standing_share: float = 0.7
     speed_change: float = 0.03
     standing_spread_deg: float = 0.5
     walking_spread_deg: float = 1.5
-    new_talker: float = 0.01
+    new_talker: float = 0.02
     new_talker_in_pause: float = 0.08
-    evidence: float = 0.6  # exponent on each window's probabilities, since windows overlap
-    outliers: float = 0.02  # the share of windows that point at an echo or a noise
+    evidence: float = 0.55  # exponent on each window's probabilities, since windows overlap
+    outliers: float = 0.005  # the share of windows that point at an echo or a noise
+    certainty: float = 0.6  # exponent on the belief: an echo's pull lasts, and more windows do not cancel it
 
 
 class Evidence:
@@ -45,13 +46,13 @@ class Evidence:
     def __call__(self, probabilities: np.ndarray) -> np.ndarray:
         if self._regrid is not None:
             probabilities = probabilities @ self._regrid
-        return np.add(probabilities, self._floor, dtype=float) ** self._exponent
+        return (probabilities + self._floor) ** self._exponent
 
 
 def _motion(speed_deg_s: float, spread_deg: float) -> np.ndarray:
     """`(from, to)`: the chance of each move in one step. Talkers stop at the ends of the grid."""
     # Sampling each cell finely keeps the mean of a move that is much shorter than a cell.
-    offsets = np.linspace(-3, 3, 25)
+    offsets = np.linspace(-3, 3, 13)
     weights = np.exp(-(offsets**2) / 2)
     targets = np.clip(GRID.angles_deg[:, None] + speed_deg_s * STEP_S + spread_deg * offsets, -90, 90)
     shares = np.maximum(1 - np.abs(targets[..., None] - GRID.angles_deg) / _CELL_DEG, 0)
@@ -63,30 +64,28 @@ class Tracker:
 
     def __init__(self, dynamics: Dynamics) -> None:
         self._dynamics = dynamics
-        speeds = np.array(dynamics.speeds_deg_s)
-        shares = np.full(len(speeds), (1 - dynamics.standing_share) / (len(speeds) - 1))
+        speeds, change = dynamics.speeds_deg_s, dynamics.speed_change
+        shares = np.full((len(speeds), 1), (1 - dynamics.standing_share) / (len(speeds) - 1), np.float32)
         shares[0] = dynamics.standing_share
-        self._prior = np.repeat(shares[:, None, None] / _CELLS, _CELLS, axis=2)  # (speeds, 1, cells)
-        self._switch = (1 - dynamics.speed_change) * np.eye(len(speeds)) + dynamics.speed_change * shares[
-            :, None
-        ]
+        self._prior = np.repeat(shares / _CELLS, _CELLS, axis=1)  # (speeds, cells)
+        self._switch = (1 - change) * np.eye(len(speeds), dtype=np.float32) + change * shares
         spreads = [dynamics.walking_spread_deg if speed else dynamics.standing_spread_deg for speed in speeds]
-        self._moves = np.stack(
-            [_motion(speed, spread) for speed, spread in zip(speeds, spreads, strict=True)]
-        )
+        self._moves = np.array(list(map(_motion, speeds, spreads)), np.float32)
         # A window shows where the talker was at its middle, and `t` is its end.
-        self._to_now = np.concatenate([_motion(speed * WINDOW_S / 2 / STEP_S, 0) for speed in speeds])
+        self._lags_deg = np.repeat(np.array(speeds, np.float32) * WINDOW_S / 2, _CELLS)
         self._belief = self._prior
 
-    def update(self, likelihood: np.ndarray, steps: int = 1) -> np.ndarray:
-        """Take a window that ends `steps` after the last one, and return the probabilities on `GRID`."""
-        belief = self._belief
+    def update(self, likelihood: np.ndarray, steps: int = 1) -> tuple[float, float]:
+        """Take a window that ends `steps` after the last one, and return the angle and its confidence."""
+        belief, dynamics = self._belief, self._dynamics
         for _ in range(min(steps, _LONGEST_COAST_STEPS)):
-            belief = (self._switch @ belief[:, 0])[:, None] @ self._moves
-        same = (1 - self._dynamics.new_talker) * (1 - self._dynamics.new_talker_in_pause) ** (steps - 1)
+            belief = (self._switch.dot(belief)[:, None] @ self._moves)[:, 0]
+        same = (1 - dynamics.new_talker) * (1 - dynamics.new_talker_in_pause) ** (steps - 1)
         belief *= same
         belief += (1 - same) * self._prior
         belief *= likelihood
-        belief /= belief.sum()
+        belief /= np.add.reduce(belief, axis=None)
         self._belief = belief
-        return belief.ravel() @ self._to_now
+        azimuth_deg, confidence = GRID.locate(np.add.reduce(belief) ** dynamics.certainty)
+        azimuth_deg += float(belief.ravel().dot(self._lags_deg))
+        return min(max(azimuth_deg, -90.0), 90.0), confidence

@@ -13,7 +13,7 @@ _FEWEST_WINDOWS = 3  # fewer are a click or a cough
 _TAKEOVER_DEG = 30.0
 _TAKEOVER_WINDOWS = 6
 _TAKEOVER_CONFIDENCE = 0.7
-_INDEPENDENT_WINDOWS = 4.0  # errors come from the room's echoes, which more speech does not average away
+_INDEPENDENT_WINDOWS = 2.2  # errors come from the room's echoes, which more speech does not average away
 
 
 class _Turn:

@@ -13,7 +13,7 @@ STAND_INS = {
     "dpkg": 'echo "$ARCHITECTURE"',
     "id": "echo 0",
     "getent": '[ "$1" = group ] && [ "$2" != spi ]',
-    "python3": "[ $1 = -c ] || { mkdir -p $4/bin; ln -sf /bin/echo $4/bin/python; cp /bin/echo $4/bin/earward; }",
+    "python3": "[ $1 = -c ] || { mkdir -p $4/bin; cd $4/bin; cp /bin/echo python; cp python earward; }",
     **dict.fromkeys(["apt-get", "apt-cache", "useradd", "usermod", "chgrp", "systemctl"], ":"),
 }
 

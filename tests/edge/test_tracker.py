@@ -18,7 +18,7 @@ def likelihood(azimuth_deg, grid=GRID):
 
 def track(angles_deg, grid=GRID):
     tracker = Tracker(Dynamics())
-    return np.array([GRID.locate(tracker.update(likelihood(angle, grid)))[0] for angle in angles_deg])
+    return np.array([tracker.update(likelihood(angle, grid))[0] for angle in angles_deg])
 
 
 def test_a_standing_talker_is_steadier_than_the_windows():
@@ -41,7 +41,7 @@ def test_after_a_long_pause_the_first_window_decides():
     tracker = Tracker(Dynamics())
     for _ in range(20):
         tracker.update(likelihood(20))
-    assert GRID.locate(tracker.update(likelihood(-50), steps=100))[0] == pytest.approx(-50, abs=3)
+    assert tracker.update(likelihood(-50), steps=100)[0] == pytest.approx(-50, abs=3)
 
 
 def test_a_coarse_uneven_grid_is_tracked_too():
@@ -50,12 +50,12 @@ def test_a_coarse_uneven_grid_is_tracked_too():
 
 
 @given(st.lists(st.tuples(st.floats(-90, 90), st.integers(1, 10**9)), min_size=1, max_size=20))
-def test_the_belief_stays_a_distribution(windows):
+def test_angle_and_confidence_stay_in_range(windows):
     tracker = Tracker(Dynamics())
     for azimuth_deg, steps in windows:
-        belief = tracker.update(likelihood(azimuth_deg), steps)
-        assert belief.min() >= 0
-        assert belief.sum() == pytest.approx(1)
+        found_deg, confidence = tracker.update(likelihood(azimuth_deg), steps)
+        assert -90 <= found_deg <= 90
+        assert 0 <= confidence <= 1
 
 
 def summaries(angles_deg):

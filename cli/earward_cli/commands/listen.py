@@ -23,7 +23,7 @@ def _sector(text: str) -> tuple[float, float]:
     return parse_sector(text)
 
 
-@click.command(epilog="Example: arecord -t raw -f S16_LE -r 16000 -c 2 | earward listen - --node kitchen")
+@click.command(epilog="Example: earward listen --node kitchen --mqtt mqtt://broker.local")
 @click.argument("source", required=False)
 @localizer_options
 @source_options
