@@ -79,7 +79,7 @@ class Corpus:
             return np.concatenate([function(self.windows(batch)).cpu().numpy() for batch in batches])
 
 
-def _window_labels(recording: Recording) -> np.ndarray:
+def window_labels(recording: Recording) -> np.ndarray:
     """The angle of the window that ends with each step, or NaN."""
     angles = np.full(int(duration_s(recording.path) / STEP_S) + 2, np.nan)
     for label in recording.labels:
@@ -91,7 +91,8 @@ def _window_labels(recording: Recording) -> np.ndarray:
     return angles
 
 
-def _steps(path: Path, pair: tuple[int, int]) -> Iterator[np.ndarray]:
+def read_steps(path: Path, pair: tuple[int, int]) -> Iterator[np.ndarray]:
+    """A file's whole steps, each `(2, STEP_SAMPLES)`."""
     rest = np.empty((0, 2), np.float32)
     for block in read_blocks(path, pair):
         rest = np.concatenate((rest, block))
@@ -118,9 +119,9 @@ class _Extractor:
         self.kept: dict[bool, list[tuple[float, int, np.ndarray]]] = {True: [], False: []}
 
     def read(self, index: int, recording: Recording, pair: tuple[int, int]) -> None:
-        voiced, labels = VoicedWindows(), _window_labels(recording)
+        voiced, labels = VoicedWindows(), window_labels(recording)
         recent: deque[np.ndarray] = deque(maxlen=EXCERPT_STEPS)
-        for number, samples in enumerate(_steps(recording.path, pair)):
+        for number, samples in enumerate(read_steps(recording.path, pair)):
             recent.append(samples)
             if fresh := voiced.push(samples):
                 self._pending += map(features, fresh)

@@ -18,6 +18,9 @@ RUN_FILE = "run.pt"
 _NETWORKS = {
     "stock": ("earward_train.compact.network", "StockNetwork"),
     "compact": ("earward_train.compact.vae", "CompactVAE"),
+    "paper": ("earward_train.paper.networks", "PaperVAE"),
+    "paper-normal": ("earward_train.paper.networks", "NormalPaperVAE"),
+    "paper-cnn": ("earward_train.paper.networks", "PaperCNN"),
 }
 
 

@@ -85,8 +85,12 @@ class Trainer:
         optimizers: Sequence[torch.optim.Optimizer],
         loss: Callable[[int, np.random.Generator], Tensor],
         held_out_error: Callable[[], float] | None = None,
+        rank: Callable[[], float] | None = None,
     ) -> None:
-        """Minimise `loss(step, rng)`. Leaves `network` in evaluation mode and its curve in `curves`."""
+        """Minimise `loss(step, rng)`. Leaves `network` in evaluation mode and its curve in `curves`.
+
+        With `rank`, `stage.keep_best` goes by the lowest of that, not of the held-out error.
+        """
         path = self.checkpoints / f"{stage.name}.pt"
         peaks = [(group, group["lr"]) for optimizer in optimizers for group in optimizer.param_groups]
         state: dict[str, Any] = {"step": 0, "progress": 0.0, "seconds": 0.0, "curve": [], "best": None}
@@ -113,7 +117,7 @@ class Trainer:
                 state["progress"] = min(1.0, max(state["step"] / stage.steps, state["seconds"] / limit_s))
                 advance(state["progress"] - before)
                 if int(state["progress"] * stage.checks) > int(before * stage.checks):
-                    _check(stage, state, network, losses, held_out_error)
+                    _check(stage, state, network, losses, held_out_error, rank)
                 if state["progress"] == 1 or time.monotonic() - saved_at > CHECKPOINT_INTERVAL_S:
                     state["network"] = network.state_dict()
                     state["optimizers"] = [optimizer.state_dict() for optimizer in optimizers]
@@ -150,6 +154,7 @@ def _check(
     network: nn.Module,
     losses: list[float],
     held_out_error: Callable[[], float] | None,
+    rank: Callable[[], float] | None,
 ) -> None:
     point = {"step": state["step"], "loss": float(np.mean(losses))}
     losses.clear()
@@ -157,6 +162,7 @@ def _check(
         network.eval()
         with torch.no_grad():
             point["error"] = float(held_out_error())
-        if stage.keep_best and all(point["error"] <= earlier["error"] for earlier in state["curve"]):
+            point["rank"] = float(rank()) if rank else point["error"]
+        if stage.keep_best and all(point["rank"] <= earlier["rank"] for earlier in state["curve"]):
             state["best"] = copy.deepcopy(network.state_dict())
     state["curve"].append(point)
