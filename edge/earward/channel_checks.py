@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from earward.features import RATE_HZ, STEP_S
-from earward.geometry import SOUND_SPEED_M_S
 
 QUIET_DBFS = -60.0
 _DEAD_RATIO = 10 ** (-25 / 10)  # in the low band, where not even a head casts a shadow
@@ -16,12 +15,14 @@ _UNEQUAL_RATIO = 10 ** (-12 / 10)
 _IDENTICAL_RESIDUAL = 1e-5
 _ROUNDING_POWER = 1.5 * 2.0**-30 / 3  # of the difference of two differenced 16-bit signals, with a margin
 _NO_POWER = 1e-16
-_RELATED, _INVERTED = 0.5, -0.6  # correlations in the low band
+_RELATED = 0.6  # coherence in the low band, which unrelated channels reach in one step of a thousand
 _FULL_SCALE = 0.98
 _CLIPPED_SHARE = 0.01
 _RUINED_SHARE = 0.25
-_FRAME = 256
-_LOWEST_HZ = 125.0  # above mains hum
+_FRAME = 384
+_LOW_HZ = (146, 208, 271, 333)  # above mains hum, and too low for any direction to turn the phase over
+_WIDE_M = 0.12  # from this spacing on, an echo can do so for a moment
+_WIDEST_M = 0.21  # and from this one, a talker can
 _SILENCE_STRIDE = 10
 _RECOVERY_STEPS = 3  # until no faulty step is left in the model's window
 _DOUBT_STEPS = 6  # of speech without a sign that both channels hear the same sound
@@ -59,13 +60,10 @@ _PATIENCE = {_SILENT: round(5 / (STEP_S * _SILENCE_STRIDE)), _UNRELATED: 20}
 _USUAL_PATIENCE = 3
 
 
-def _low_band(spacing_m: float) -> np.ndarray:
-    """`(_FRAME, n)` filters for the band in which no direction turns the phase by over 60 degrees."""
-    highest_hz = min(max(SOUND_SPEED_M_S / (6 * spacing_m), _LOWEST_HZ + 1), 800)
-    phases = np.outer(np.arange(_FRAME), np.arange(_LOWEST_HZ, highest_hz, 1.5 * RATE_HZ / _FRAME))
-    waves = np.exp(2j * np.pi * phases / RATE_HZ) * np.hanning(_FRAME)[:, None]
-    filters = np.hstack((waves.real, waves.imag))
-    return (filters - filters.mean(axis=0)).astype(np.float32)
+def _low_band() -> np.ndarray:
+    """`(_FRAME, 2 * tones)`: the real and the imaginary part of each tone's filter, side by side."""
+    waves = np.exp(2j * np.pi * np.outer(np.arange(_FRAME), _LOW_HZ) / RATE_HZ) * np.hanning(_FRAME)[:, None]
+    return (waves - waves.mean(axis=0)).astype(np.complex64).view(np.float32)
 
 
 class ChannelMonitor:
@@ -76,8 +74,10 @@ class ChannelMonitor:
     """
 
     def __init__(self, spacing_m: float) -> None:
-        self._low_band = _low_band(spacing_m)
-        self._phase_tells = SOUND_SPEED_M_S / (6 * spacing_m) > 2 * _LOWEST_HZ  # not for a very wide pair
+        self._low_band = _low_band()
+        self._phase_tells = spacing_m <= _WIDEST_M
+        self._polarity = 0.0  # a running mean of the coherence's real part
+        self._polarity_memory, self._inverted_below = (8, -0.4) if spacing_m > _WIDE_M else (1, -_RELATED)
         self._suspect: Fault | None = None
         self._unclear = _DOUBT_STEPS
         self._looks = self._hold = self._silent_steps = self._level_steps = 0
@@ -136,8 +136,8 @@ class ChannelMonitor:
     def _judge_wiring(self, samples: np.ndarray, speech: bool) -> None:
         slopes = samples[:, 1:] - samples[:, :-1]  # free of DC and nearly of hum, which both channels share
         (power0, cross), (_, power1) = slopes.dot(slopes.T).tolist()
-        low = samples.reshape(-1, _FRAME).dot(self._low_band).reshape(2, -1)
-        (low0, low_cross), (_, low1) = low.dot(low.T).tolist()
+        low = samples.reshape(-1, _FRAME).dot(self._low_band).view(np.complex64).reshape(2, -1)
+        low0, low1 = np.vecdot(low, low).real.tolist()
         weaker = min(power0, power1)
 
         if max(power0, power1) < _NO_POWER:
@@ -149,14 +149,13 @@ class ChannelMonitor:
         rounding = min(_ROUNDING_POWER * slopes.shape[1] / weaker, 100 * _IDENTICAL_RESIDUAL)
         if residual < max(_IDENTICAL_RESIDUAL, rounding):
             return self._suspect_of(Fault(Kind.IDENTICAL if cross > 0 else Kind.INVERTED))
-        correlation = low_cross / math.sqrt(low0 * low1) if self._phase_tells else 1.0
-        if correlation < _INVERTED:
+        coherence = complex(np.vdot(low[0], low[1])) / math.sqrt(low0 * low1) if self._phase_tells else 1.0
+        self._polarity += (coherence.real - self._polarity) / self._polarity_memory
+        if self._polarity < self._inverted_below:
             return self._suspect_of(Fault(Kind.INVERTED))
-        if (
-            correlation > _RELATED
-            or self._suspect == _SILENT
-            or (self._suspect and not self._wiring and not speech)
-        ):
+        sound = abs(coherence) > _RELATED and min(coherence.real, self._polarity) > -0.2
+        passing = self._suspect == _SILENT or (self._suspect and not self._wiring and not speech)
+        if sound or passing:
             self._suspect, self._looks, self._unclear, self._wiring = None, 0, 0, ()
         elif speech:
             self._unclear += 1

@@ -26,7 +26,7 @@ class Dynamics:
     new_talker_in_pause: float = 0.08
     evidence: float = 0.55  # exponent on each window's probabilities, since windows overlap
     outliers: float = 0.005  # the share of windows that point at an echo or a noise
-    certainty: float = 0.6  # exponent on the belief: an echo's pull lasts, and more windows do not cancel it
+    certainty: float = 0.5  # exponent on the odds of being right, since more windows cancel no echo
 
 
 class Evidence:
@@ -86,6 +86,7 @@ class Tracker:
         belief *= likelihood
         belief /= np.add.reduce(belief, axis=None)
         self._belief = belief
-        azimuth_deg, confidence = GRID.locate(np.add.reduce(belief) ** dynamics.certainty)
+        azimuth_deg, confidence = GRID.locate(np.add.reduce(belief))
         azimuth_deg += float(belief.ravel().dot(self._lags_deg))
-        return min(max(azimuth_deg, -90.0), 90.0), confidence
+        right, wrong = confidence**dynamics.certainty, max(1 - confidence, 0) ** dynamics.certainty
+        return min(max(azimuth_deg, -90.0), 90.0), right / (right + wrong)

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from scipy.signal import fftconvolve
 
 from earward import Localizer
-from earward.audio_file import find_audio, read_pair
+from earward.audio_file import find_audio, read_mono, read_pair
 from listening import median_deg
 from talker import hush, talk
 
@@ -87,6 +88,16 @@ def test_the_checks_can_be_turned_off_for_noiseless_simulations():
     assert median_deg(Localizer(check_channels=False).process(changed(WIRING["copy"][0]))) == pytest.approx(
         0, abs=3
     )
+
+
+def test_a_dummy_heads_long_delays_are_no_fault_but_its_inversion_is(shared_data):
+    voice = read_mono(find_audio(shared_data / "speech/train")[0])[:80_000, None]
+    for name, polarity, faults in (("az_p90", 1, []), ("az_m90", 1, []), ("az_p20", -1, ["inverted"])):
+        heard = fftconvolve(voice, read_pair(shared_data / f"rir/surrey_room_b/{name}.wav"), axes=0)[:80_000]
+        localizer = Localizer(spacing_mm=180)
+        estimates = localizer.process(0.05 * heard / heard.std() * (1, polarity))
+        assert [fault.kind for fault in localizer.faults] == faults
+        assert bool(estimates) != bool(faults)
 
 
 def test_a_real_array_has_no_wiring_fault(shared_data):

@@ -140,6 +140,13 @@ def test_health_tells_of_a_problem_at_once_and_of_its_end(run, caplog):
     assert caplog.text.count("channel 1 is dead") == 1
 
 
+def test_a_poor_room_fit_is_a_problem(run, monkeypatch, caplog):
+    monkeypatch.setattr(Localizer, "room_fit", 0.0)
+    report = payloads(run(Script(talk(20, 1))), "health")[-1]
+    assert (report["room_fit"], report["problems"]) == (0, ["speech does not fit the calibrated room"])
+    assert "calibrate again" in caplog.text
+
+
 def test_health_is_periodic_for_live_audio_and_absent_for_recordings(run, monkeypatch):
     monkeypatch.setattr(health, "PERIOD_S", 0)
     assert len(payloads(run(Script(hush(2))), "health")) >= 8
