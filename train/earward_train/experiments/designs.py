@@ -85,7 +85,6 @@ def open_bench(
 ) -> Bench:
     """The experiment's folder within `folder`, with its dataset simulated if it is not there yet."""
     design = DESIGNS[name]
-    sources.check(name)
     home = folder / design.room
     paths = {option: path and str(path.resolve()) for option, path in asdict(sources).items()}
     claim(home, {**paths, "seed": settings.seed, "minutes": settings.minutes})
@@ -109,6 +108,7 @@ def run_experiment(
     Each count of labels is rounded to a multiple of the number of angles, as in the paper.
     """
     design = DESIGNS[name]
+    sources.check(name)
     plan_rows(methods, design.counts, settings.device)  # A misspelt method should not wait for a simulation.
     bench = open_bench(name, folder, sources, settings, export)
     recordings = load_dataset(bench.dataset / TRUTH_FILE).recordings

@@ -49,7 +49,7 @@ class Classifier(nn.Module):
         self.fc2 = nn.Linear(widths.hidden, classes)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.fc2(self.trunk(x)).float()
+        return self.fc2(self.trunk(x)).to(x.dtype)
 
 
 class Encoder(nn.Module):
@@ -62,7 +62,7 @@ class Encoder(nn.Module):
         self.fc3 = nn.Linear(widths.hidden, 2 * widths.latent)
 
     def forward(self, x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
-        mean, log_variance = self.fc3(self.trunk(x) + self.fc1y(y).relu()).float().chunk(2, dim=-1)
+        mean, log_variance = self.fc3(self.trunk(x) + self.fc1y(y).relu()).to(x.dtype).chunk(2, dim=-1)
         return mean, (log_variance / 2).exp()
 
 

@@ -1,0 +1,108 @@
+import csv
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from earward_cli.main import main
+from earward_train.experiments.bench import Bench, Row, claim
+from earward_train.experiments.estimates import Estimates, score_together
+from earward_train.paper import recipe
+from earward_train.paper.published import Supervised
+from tiny_paper import TINY
+
+KEPT = Path(__file__).parents[1] / "formats" / "experiment-1"
+WINDOWS = 3 * 23  # 2.5 s from each angle
+
+
+@pytest.fixture(scope="module")
+def room(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("experiment") / "room"
+    options = "--preset living-room --spacing-mm 80 --angles -60:60:60 --clips 1"
+    assert main(["simulate", "-o", str(folder), *options.split()]) == 0
+    for name in ("test-off-grid", "test-off-range"):
+        shutil.copytree(folder / "test-random", folder / name)
+    return folder
+
+
+def experiment(name, folder, room, options):
+    return main(["experiment", name, "-o", str(folder), "--dataset", str(room), *options.split()])
+
+
+def table(path):
+    rows = csv.DictReader(path.read_text().splitlines())
+    return {(row["method"], int(row["labels"]), row["test"]): row for row in rows}
+
+
+def test_rows_are_added_without_redoing_the_others_and_leave_out_their_own_labels(room, tmp_path, capsys):
+    assert experiment("labels", tmp_path, room, "--methods SRP-PHAT,rtf-1nn --labels 10") == 0
+    first = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.npz")}
+    assert experiment("labels", tmp_path, room, "--methods rtf-1nn --labels 9,30") == 0
+    assert first == {path: path.stat().st_mtime_ns for path in first}
+    rows = table(tmp_path / "labels.csv")
+    assert {key: int(row["windows"]) for key, row in rows.items()} == {
+        (method, labels, test): WINDOWS - labels * (test == "training")
+        for method, labels in (("srp-phat", 0), ("rtf-1nn", 9), ("rtf-1nn", 30))
+        for test in ("training", "validation")
+    }
+    assert float(rows["srp-phat", 0, "validation"]["accuracy"]) > 0.8
+    assert (tmp_path / "labels.md").read_text() in capsys.readouterr().out
+    assert (tmp_path / "labels.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_network_is_trained_once_for_two_experiments(room, tmp_path, monkeypatch):
+    monkeypatch.setitem(recipe.RECIPES, "cnn", recipe.as_recipe(Supervised(TINY, 100, 16, 0.003)))
+    assert experiment("labels", tmp_path, room, "--methods paper-cnn --labels 45 --device cpu") == 0
+    assert float(table(tmp_path / "labels.csv")["paper-cnn", 45, "training"]["accuracy"]) > 0.5
+    monkeypatch.setitem(recipe.RECIPES, "cnn", None)
+    assert experiment("positions", tmp_path, room, "--methods paper-cnn --labels 45 --device cpu") == 0
+    assert list(table(tmp_path / "positions.csv")) == [
+        ("paper-cnn", 45, "off-grid"),
+        ("paper-cnn", 45, "off-range"),
+    ]
+
+
+def test_methods_are_scored_on_the_windows_that_all_of_them_estimated():
+    def estimates(keys, estimate_deg):
+        return Estimates(np.array(keys), np.zeros(3), np.array(estimate_deg), np.zeros(3, bool), np.empty(0))
+
+    scores = score_together({"a": estimates([1, 2, 3], [90, 2, 4]), "b": estimates([2, 3, 4], [-1, 1, 90])})
+    assert [(each.windows, each.mae_deg) for each in scores.values()] == [(2, 3), (2, 1)]
+
+
+def test_a_folder_of_format_1_still_opens():
+    claim(KEPT, {"seed": 0, "minutes": None})
+    scores = score_together(Bench(KEPT, None, None, None).finished("test"))
+    assert scores[Row("rtf-1nn", 9)].windows == WINDOWS
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("labels", "--methods srp", "no method 'srp'"),
+        ("labels", "--methods paper-gpu", "no recipe 'gpu'"),
+        ("labels", "--methods music,rtf-1nn --labels 9,900", "fewer --labels"),
+        ("labels", "--labels 0", "not a list of counts"),
+        ("labels", "--speech .", "Leave out the other sources"),
+    ],
+)
+def test_bad_options_are_refused_before_any_row(room, tmp_path, capsys, name, options, message):
+    assert experiment(name, tmp_path, room, options) != 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert not list(tmp_path.rglob("*.npz"))
+
+
+def test_results_of_another_seed_and_other_folders_are_left_alone(room, tmp_path, capsys):
+    assert experiment("labels", tmp_path, room, "--methods gcc-phat") == 0
+    assert experiment("labels", tmp_path, room, "--methods gcc-phat --seed 1") == 1
+    assert "seed 0, not 1" in capsys.readouterr().err
+    (tmp_path / "classroom" / "experiment.json").unlink()
+    assert experiment("labels", tmp_path, room, "--methods gcc-phat") == 1
+    assert "is no experiment" in capsys.readouterr().err
+
+
+def test_reverberation_needs_two_rooms(tmp_path, capsys):
+    assert main(["experiment", "reverberation", "-o", str(tmp_path)]) == 1
+    assert "--test-responses" in capsys.readouterr().err
