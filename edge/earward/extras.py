@@ -13,5 +13,5 @@ def explain_missing(error: ModuleNotFoundError) -> str | None:
     module = (error.name or "").partition(".")[0]
     for extra, modules in _EXTRAS.items():
         if module in modules:
-            return f"{module} is not installed. In Earward's folder, run: pip install '.[{extra}]'"
+            return f"the [{extra}] extra is not installed. In Earward's folder, run: pip install '.[{extra}]'"
     return None

@@ -13,6 +13,7 @@ from earward.posterior import AngleGrid
 STOCK_PATH = Path(__file__).with_name("stock.onnx")
 DEFAULT_SPACING_M = 0.059
 STOCK_SPACINGS_M = (0.030, 0.200)
+_SPACING_SLACK = 0.35  # A spacing that training had to find for itself can be this far from the ruler's.
 OUTPUTS = ["probabilities", "speech", "next_history"]
 
 
@@ -48,7 +49,7 @@ class Model:
         if self.is_stock:
             check_stock_spacing(self.spacing_m)
             self._constants = spacing_inputs(self.grid.angles_deg, self.spacing_m)
-        elif spacing_m is not None and not abs(spacing_m / self.spacing_m - 1) < 0.1:
+        elif spacing_m is not None and not abs(spacing_m / self.spacing_m - 1) < _SPACING_SLACK:
             raise SettingsError(
                 f"{path} was trained for microphones {self.spacing_m * 1000:.0f} mm apart, not "
                 f"{spacing_m * 1000:g}. Leave out --spacing-mm, or use the stock model."

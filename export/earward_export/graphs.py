@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import onnx
+import onnxscript.optimizer
 import torch
 from torch import Tensor, nn
 
@@ -71,7 +72,11 @@ def trace(module: StreamingClassifier | Generator, example: Feed) -> onnx.ModelP
             dynamo=True,
             verbose=False,
         )
-    assert program is not None
+        assert program is not None
+        if isinstance(
+            module, Generator
+        ):  # A table that is computed from weights can be int8 only once stored.
+            onnxscript.optimizer.optimize(program.model, input_size_limit=1 << 16, output_size_limit=1 << 16)
     return program.model_proto
 
 

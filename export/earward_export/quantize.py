@@ -8,7 +8,7 @@ from onnxruntime import quantization
 
 from earward_export.graphs import Feed, hushed
 
-_OPERATORS = ["Conv", "ConvTranspose", "Gemm", "MatMul", "Add", "Relu", "Resize", "Reshape", "Transpose"]
+_OPERATORS = ["Conv", "ConvTranspose", "Gemm", "MatMul", "Relu", "Clip"]
 
 
 class _Feeds(quantization.CalibrationDataReader):

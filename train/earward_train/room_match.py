@@ -1,2 +1,31 @@
-def training_match(network, excerpts):
-    return None
+"""The yardstick of the room-fit score: how well the training audio itself matches the decoder."""
+
+import numpy as np
+import torch
+
+from earward.features import WINDOW_STEPS
+from earward.room_fit import Ripples
+from earward_train.excerpts import Excerpts
+from earward_train.vae import DirectionNetwork, SemiSupervisedVAE
+
+_MIN_MATCH = 0.2
+_MIN_RIPPLE = 1e-3  # mean square; below it there is nothing to recognise
+
+
+def training_match(network: DirectionNetwork, excerpts: Excerpts) -> float | None:
+    """The slope that `earward.room_fit` finds on the excerpts. None if the decoder learned no ripple to go by."""
+    if not isinstance(network, SemiSupervisedVAE):
+        return None
+    cues, phasors = excerpts.features()
+    labels, latent = torch.eye(len(network.angles_deg)), torch.zeros(network.latent_size)
+    ripples = Ripples(lambda index: network.generate(labels[index], latent)[0].numpy())
+    sums = np.zeros(2)
+    with torch.no_grad():
+        for window in zip(cues, phasors, strict=True):
+            summaries = network.summarize(*map(torch.from_numpy, window))
+            index = int(network.probabilities(summaries[None]).argmax())
+            sums += sum(ripples.compare(index, *step) for step in zip(*window, strict=True))
+    has_ripple = sums[1] > _MIN_RIPPLE * len(cues) * WINDOW_STEPS * 100
+    return (
+        float(sums[0] / sums[1]) if has_ripple and _MIN_MATCH < sums[0] / sums[1] < 1 / _MIN_MATCH else None
+    )

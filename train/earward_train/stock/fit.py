@@ -1,20 +1,20 @@
 """`earward train-stock`: a supervised fit of the stock network to a pool of random clips."""
 
 import shutil
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from earward.features import STEP_SAMPLES, WINDOW_STEPS, Spectrogram, features
-from earward.model import DEFAULT_SPACING_M, spacing_inputs
+from earward.features import FREQUENCIES_HZ, STEP_SAMPLES, WINDOW_STEPS, Spectrogram, features
+from earward.geometry import free_field_delay_s
+from earward.model import DEFAULT_SPACING_M
 from earward.posterior import AngleGrid
-from earward_train.compact.network import ANGLES_DEG, Pooled, StockNetwork
+from earward_train.compact.network import ANGLES_DEG, DIRECT_POOL, Pooled, StockNetwork, label_density
 from earward_train.excerpts import EXCERPT_STEPS, Excerpts
 from earward_train.run import Run, save_run
 from earward_train.stock.pool import make_pools
@@ -25,19 +25,19 @@ from earward_train.training import claim_folder
 _BATCH_CLIPS = 12
 _BATCH_STEPS = 8  # consecutive steps of each clip; their windows overlap, and share the trunk's work
 _LEAD_STEPS = 12  # before them, for the running levels
-_LABEL_WIDTH_DEG = 1.5
 _DISTANCE_WEIGHT = 0.4
+_DIRECT_WEIGHT = 0.15
 _SILENT_WEIGHT = 0.1
 _PRESENCE_WEIGHT = 0.7
-_LEARNING_RATE = 5e-3
+_LEARNING_RATE = 3e-3
 
 
 @dataclass(frozen=True)
 class StockSettings:
     """The options of `earward train-stock`."""
 
-    clips: int = 40_000
-    steps: int = 24_000
+    clips: int = 30_000
+    steps: int = 14_000
     seed: int = 0
     device: str = "auto"
 
@@ -61,69 +61,105 @@ def _optimizers(network: StockNetwork) -> list[torch.optim.Optimizer]:
     ]
     others = [each for each in network.parameters() if not any(each is matrix for matrix in matrices)]
     return [
-        _KernelMuon(matrices, lr=3 * _LEARNING_RATE, weight_decay=0.02, momentum=0.9),
+        _KernelMuon(matrices, lr=3 * _LEARNING_RATE, weight_decay=0.04, momentum=0.9),
         torch.optim.AdamW(others, _LEARNING_RATE, (0.9, 0.98)),
     ]
 
 
-def _predict(network: StockNetwork, clips: np.ndarray, rng: np.random.Generator) -> tuple[Tensor, ...]:
-    """For a random stretch of the clips: logits of angle and of speech, and the true angle and speech."""
-    swapped = rng.random(len(clips)) < 0.5
-    first = int(rng.integers(CLIP_STEPS - _BATCH_STEPS + 1))
-    start, end = max(0, first - _LEAD_STEPS), first + _BATCH_STEPS
-    samples = clips["samples"][..., start * STEP_SAMPLES : end * STEP_SAMPLES] / np.float32(32768)
-    samples[swapped] = samples[swapped, ::-1]
+class _Prediction(NamedTuple):
+    """For each window of a batch."""
+
+    logits: Tensor  # (windows, angles)
+    direct_logits: Tensor  # the plain steered power of the direct pool
+    presence: Tensor
+    azimuth_deg: Tensor  # this and the rest are the truth
+    speaking: Tensor
+    has_talker: Tensor
+
+
+def _summaries(network: StockNetwork, samples: np.ndarray) -> Tensor:
+    """`(clips, _BATCH_STEPS, summary_size)`, for the last steps of `(clips, 2, samples)`."""
     spectrogram = Spectrogram()
-    steps = [spectrogram.push(each) for each in np.split(samples, end - start, axis=-1)]
-
-    def tensor(array: np.ndarray) -> Tensor:
-        return torch.from_numpy(array).to(network.device, torch.float32)
-
+    steps = [spectrogram.push(each) for each in np.split(samples, samples.shape[-1] // STEP_SAMPLES, axis=-1)]
     cues, phasors = (
-        tensor(np.stack(each, 1)).flatten(0, 1)
+        torch.from_numpy(np.stack(each, 1)).to(network.device).flatten(0, 1)
         for each in zip(*map(features, steps[-_BATCH_STEPS:]), strict=True)
     )
     is_quick = network.device.type == "cpu" and torch.cpu.get_capabilities().get("avx512_bf16", False)
     with torch.autocast("cpu", enabled=is_quick):
-        scores, context = network.trunk(
-            cues.to(torch.bfloat16 if is_quick else cues.dtype, memory_format=torch.channels_last)
-        )
-    summaries = network.pool(scores.float().contiguous(), context.float(), cues, phasors).view(
-        len(clips), _BATCH_STEPS, -1
+        inputs = cues.to(torch.bfloat16 if is_quick else cues.dtype, memory_format=torch.channels_last)
+        scores, context = network.trunk(inputs)
+    summaries = network.pool(scores.float().contiguous(), context.float(), cues, phasors)
+    return summaries.view(len(samples), _BATCH_STEPS, -1)
+
+
+def _described(clip: np.void, rng: np.random.Generator) -> tuple[np.ndarray, float, float]:
+    """The steering, spacing and angle that the network is told of.
+
+    Around a solid body, sound takes longer than the spacing suggests, and the bass longer still. So some
+    clips understate the spacing: the angle is then the one with the same delay, or 90 degrees beyond that.
+    """
+    spacing_m, azimuth_deg, bass_lag = float(clip["spacing_m"]), float(clip["azimuth_deg"]), 0.0
+    if rng.random() < (0.3 if spacing_m > 0.13 else 0.08):
+        scale, bass_lag = rng.uniform(0.72, 1.1), rng.uniform(0, 0.35)
+        spacing_m *= scale
+        azimuth_deg = np.degrees(np.arcsin(np.clip(np.sin(np.radians(azimuth_deg)) / scale, -1, 1)))
+    turns = np.outer(
+        FREQUENCIES_HZ * (1 - bass_lag * np.exp(-FREQUENCIES_HZ / 1200)),
+        free_field_delay_s(ANGLES_DEG, spacing_m),
     )
-    count = _BATCH_STEPS - WINDOW_STEPS + 1
-    pooled = Pooled.of(torch.stack([summaries[:, age : age + count] for age in range(WINDOW_STEPS)], 2))
-    steering = np.stack([spacing_inputs(ANGLES_DEG, each)["steering"] for each in clips["spacing_m"]])
-    speaking = clips["speaking"][:, first:end]
-    return (
-        network.head(pooled, tensor(steering), tensor(clips["spacing_m"].copy())),
-        network.presence(pooled.context)[..., 0],
-        tensor(np.where(swapped, -1, 1) * clips["azimuth_deg"]),
-        tensor(speaking[:, -count:] | speaking[:, -count - 1 : -1]),
+    phase = (2 * np.pi * turns).astype(np.float32)
+    return np.stack((np.cos(phase), np.sin(phase)), axis=1), spacing_m, azimuth_deg
+
+
+def _predict(network: StockNetwork, clips: np.ndarray, rng: np.random.Generator) -> _Prediction:
+    """Run on a random stretch of the clips, half of them with their channels swapped."""
+    swapped = rng.random(len(clips)) < 0.5
+    end = int(rng.integers(_BATCH_STEPS, CLIP_STEPS + 1))
+    start, count = max(0, end - _BATCH_STEPS - _LEAD_STEPS), _BATCH_STEPS - WINDOW_STEPS + 1
+    samples = clips["samples"][..., start * STEP_SAMPLES : end * STEP_SAMPLES] / np.float32(32768)
+    samples[swapped] = samples[swapped, ::-1]
+    summaries = _summaries(network, samples)
+    windows = torch.stack([summaries[:, age : age + count] for age in range(WINDOW_STEPS)], 2).flatten(0, 1)
+    pooled, tensor = Pooled.of(windows), windows.new_tensor
+    described = zip(*(_described(clip, rng) for clip in clips), strict=True)
+    steering, spacing_m, azimuth_deg = (tensor(np.array(each)) for each in described)
+    direct = pooled.phasors[:, DIRECT_POOL].transpose(1, 2).reshape(len(clips), count, -1)
+    speaking = clips["speaking"][:, end - count - 1 : end]
+    return _Prediction(
+        network.head(pooled, steering, spacing_m),
+        (direct @ steering.flatten(1, 2)).flatten(0, 1),
+        network.presence_logit(pooled),
+        (tensor(np.where(swapped, -1, 1)) * azimuth_deg).repeat_interleave(count),
+        tensor((speaking[:, 1:] | speaking[:, :-1]).ravel()),
+        tensor(clips["speaking"].any(axis=1).repeat(count)),
     )
 
 
-def _loss(
-    logits: Tensor, presence: Tensor, azimuth_deg: Tensor, speaking: Tensor, has_talker: Tensor
-) -> Tensor:
+def _loss(batch: _Prediction) -> Tensor:
     """Proper scoring rules only, so that the probabilities come out calibrated."""
-    distance = (logits.new_tensor(ANGLES_DEG) - azimuth_deg[:, None, None]) / _LABEL_WIDTH_DEG
-    target, log_p = (-(distance**2) / 2).softmax(-1), logits.log_softmax(-1)
+    target, log_p = label_density(batch.azimuth_deg), batch.logits.log_softmax(-1)
+    missed = -(target * (log_p + _DIRECT_WEIGHT * batch.direct_logits.log_softmax(-1))).sum(-1)
     # Cross-entropy is blind to how far off a miss is; the ranked probability score is not.
-    missed = -(target * log_p).sum(-1) + _DISTANCE_WEIGHT * (log_p.exp() - target).cumsum(-1).square().sum(-1)
+    missed = missed + _DISTANCE_WEIGHT * (log_p.exp() - target).cumsum(-1).square().sum(-1)
     return (
-        (missed * speaking).mean()
-        - _SILENT_WEIGHT * (log_p.mean(-1) * ~has_talker[:, None]).mean()
-        + _PRESENCE_WEIGHT * functional.binary_cross_entropy_with_logits(presence, speaking)
+        (missed * batch.speaking).mean()
+        - _SILENT_WEIGHT * (log_p.mean(-1) * (1 - batch.has_talker)).mean()
+        + _PRESENCE_WEIGHT * functional.binary_cross_entropy_with_logits(batch.presence, batch.speaking)
     )
 
 
-def _errors_deg(network: StockNetwork, clips: np.ndarray) -> Iterator[float]:
-    grid, rng = AngleGrid(ANGLES_DEG), np.random.default_rng(0)
-    for batch in np.array_split(clips, len(clips) // _BATCH_CLIPS + 1):
-        logits, _, azimuth_deg, speaking = (each.cpu() for each in _predict(network, batch, rng))
-        for clip, window in speaking.nonzero().tolist():
-            yield abs(grid.locate(logits[clip, window].softmax(-1).numpy())[0] - float(azimuth_deg[clip]))
+def _error_deg(network: StockNetwork, clips: np.ndarray) -> float:
+    grid, rng, errors = AngleGrid(ANGLES_DEG), np.random.default_rng(0), []
+    for some in np.array_split(clips, len(clips) // _BATCH_CLIPS + 1):
+        batch = _predict(network, some, rng)
+        probabilities, true_deg = (
+            each[batch.speaking > 0].cpu().numpy() for each in (batch.logits.softmax(-1), batch.azimuth_deg)
+        )
+        errors += [
+            abs(grid.locate(each)[0] - angle) for each, angle in zip(probabilities, true_deg, strict=True)
+        ]
+    return float(np.mean(errors))
 
 
 def _excerpts(clips: np.ndarray) -> Excerpts:
@@ -146,24 +182,10 @@ def train_stock(
     network = StockNetwork().to(device)
 
     def loss(step: int, rng: np.random.Generator) -> Tensor:
-        clips = training[rng.integers(len(training), size=_BATCH_CLIPS)]
-        logits, presence, azimuth_deg, speaking = _predict(network, clips, rng)
-        return _loss(
-            logits,
-            presence,
-            azimuth_deg,
-            speaking,
-            torch.tensor(clips["speaking"].any(axis=1), device=device),
-        )
+        return _loss(_predict(network, training[rng.integers(len(training), size=_BATCH_CLIPS)], rng))
 
     stage = Stage("stock", settings.steps, max_gradient_norm=1.0)
-    trainer.fit(
-        stage,
-        network,
-        _optimizers(network),
-        loss,
-        lambda: float(np.mean([*_errors_deg(network, validation)])),
-    )
+    trainer.fit(stage, network, _optimizers(network), loss, lambda: _error_deg(network, validation))
     save_run(folder, Run(network.cpu(), _excerpts(validation)))
     shutil.rmtree(trainer.checkpoints)
     return trainer.curves[stage.name]

@@ -38,7 +38,10 @@ class Clip(NamedTuple):
 
 
 def load_at_speeds(paths: Sequence[Path], speeds: Sequence[float]) -> list[np.ndarray]:
-    """Each file played at each speed, which makes new voices and new tunes of it."""
+    """Each file played at each speed, which makes new voices and new tunes of it.
+
+    The quick resampler also dulls the treble, as many microphones and codecs do.
+    """
     sources = map(read_mono, paths)
     return [soxr.resample(source, RATE_HZ * speed, RATE_HZ, "LQ") for source in sources for speed in speeds]
 

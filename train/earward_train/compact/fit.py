@@ -1,0 +1,89 @@
+"""Fitting one compact VAE: the paper's objective, with the table's prior added."""
+
+import copy
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from earward_train.compact.delay_law import DelayLaw
+from earward_train.compact.network import StockNetwork
+from earward_train.compact.table import Prior
+from earward_train.compact.vae import CompactVAE
+from earward_train.corpus import Corpus
+from earward_train.recipe import estimate_deg
+from earward_train.trainer import Stage, Trainer
+
+LABELLED_STEPS, UNLABELLED_STEPS = 80, 140
+_BATCH = 128
+_CLASSIFIER_BATCH = 24
+_ALPHA = 1 / 3
+_MAX_COUNT = 6000  # More windows than this repeat the same positions, and must not outweigh the prior.
+_SPOT_WINDOWS, _MAX_SPOTS = 2, 100
+_STANDARDIZED_RATE, _NETWORK_RATE = 0.15, 0.02
+
+
+def new_vae(law: DelayLaw, labels_deg: np.ndarray, prior: Prior, spacing_m: float) -> CompactVAE:
+    """Untrained, with a spot at each angle that has enough labels."""
+    angles_deg, counts = np.unique(labels_deg, return_counts=True)
+    most = np.argsort(-counts, kind="stable")[:_MAX_SPOTS]
+    spots_deg = np.sort(angles_deg[most][counts[most] >= _SPOT_WINDOWS])
+    vae = CompactVAE(asdict(law), spots_deg.tolist(), asdict(prior), spacing_m)
+    vae.stock.load_state_dict(StockNetwork.shipped().state_dict())
+    return vae.eval()
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """Trains on some of a corpus's labels."""
+
+    corpus: Corpus
+    trainer: Trainer
+    labelled: np.ndarray
+    held_out: np.ndarray  # only for the learning curve; may be empty
+    time_per_step: float  # as a share of the budget
+
+    def fit(self, name: str, start: CompactVAE, unlabelled: np.ndarray | None = None) -> CompactVAE:
+        """A trained copy of `start`."""
+        vae, corpus, labelled = copy.deepcopy(start).to(self.trainer.device), self.corpus, self.labelled
+        standardized = vae.standardized_parameters()
+        others = [
+            each
+            for each in vae.parameters()
+            if each.requires_grad and all(each is not one for one in standardized)
+        ]
+        groups = [{"params": standardized, "lr": _STANDARDIZED_RATE}, {"params": others, "lr": _NETWORK_RATE}]
+        # Near 90 degrees the delay hardly changes with the angle, so a label there says little about it.
+        telling = np.cos(np.radians(corpus.azimuth_deg[labelled])) ** 2 + 0.01
+        count = min(len(labelled), _MAX_COUNT)
+
+        def loss(step: int, rng: np.random.Generator) -> Tensor:
+            batch = rng.choice(labelled, min(len(labelled), _BATCH), replace=False)
+            total = (
+                vae.loss(corpus.windows(batch), vae.one_hot(corpus.azimuth_deg[batch])) * count / len(batch)
+            )
+            batch = rng.choice(labelled, _CLASSIFIER_BATCH, p=telling / telling.sum())
+            total = total + _ALPHA * count * vae.classifier_loss(
+                corpus.windows(batch), corpus.azimuth_deg[batch]
+            )
+            total = total + torch.cat([each.flatten() for each in standardized]).square().sum() / 2
+            if unlabelled is None:
+                return total / count
+            more = min(len(unlabelled), _MAX_COUNT)
+            return (total + vae.loss(corpus.windows(rng.choice(unlabelled, _BATCH))) * more / _BATCH) / (
+                count + more
+            )
+
+        def held_out_error() -> float:
+            return float(
+                np.abs(estimate_deg(vae, corpus, self.held_out) - corpus.azimuth_deg[self.held_out]).mean()
+            )
+
+        steps = LABELLED_STEPS if unlabelled is None else UNLABELLED_STEPS
+        stage, optimizer = (
+            Stage(name, steps, steps * self.time_per_step),
+            torch.optim.Adam(groups, betas=(0.8, 0.99)),
+        )
+        self.trainer.fit(stage, vae, [optimizer], loss, held_out_error if len(self.held_out) else None)
+        return vae

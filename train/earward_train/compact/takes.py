@@ -1,0 +1,64 @@
+"""Checking the labels against the delays that are really in the audio."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from earward_train.compact.delay_law import DelayLaw, fit_delay_law, peak_delays_s
+from earward_train.compact.network import DIRECT_POOL, Pooled
+from earward_train.corpus import Corpus
+
+_MIN_WINDOWS = 6  # Fewer cannot speak against a label.
+_MIN_ANGLES = 5  # With fewer, one cannot tell which take is the odd one.
+_SUSPECT_DELAY = 0.27  # of the delay at 90 degrees; from 30 to 60 degrees is 0.37
+_MAX_GROUPS = 100
+
+
+@dataclass(frozen=True)
+class Takes:
+    """The labelled windows, grouped by file and angle, or by angle alone where the files are very many."""
+
+    windows: list[np.ndarray]  # corpus indices
+    azimuth_deg: np.ndarray
+    phasors: np.ndarray  # (takes, BINS): the pooled direct sound
+
+    @classmethod
+    def of(cls, corpus: Corpus, indices: np.ndarray) -> "Takes":
+        """Group these labelled windows."""
+        keys = np.stack((corpus.azimuth_deg[indices], corpus.recording[indices]), axis=1)
+        if len(np.unique(keys, axis=0)) > _MAX_GROUPS:
+            keys = np.round(keys[:, :1] / 2.5) * 2.5
+        unique, group = np.unique(keys, axis=0, return_inverse=True)
+        windows = [indices[group == index] for index in range(len(unique))]
+        phasors = [corpus.map(_direct_sound, each).sum(axis=0) for each in windows]
+        return cls(windows, unique[:, 0], np.array(phasors))
+
+    def law(self, without: list[int] | None = None) -> DelayLaw:
+        """The delay law of the takes."""
+        weights = np.minimum([len(each) for each in self.windows], 2 * _MIN_WINDOWS).astype(float)
+        weights[without or []] = 0
+        return fit_delay_law(self.azimuth_deg, self.phasors, weights)
+
+    def mislabelled(self) -> dict[int, float]:
+        """The takes whose sound contradicts their label, with the angle that it seems to come from."""
+        found_s, suspects = peak_delays_s(self.phasors), list[int]()
+        can_tell = np.array([len(each) >= _MIN_WINDOWS for each in self.windows])
+        law = self.law()
+
+        def misfit(law: DelayLaw) -> np.ndarray:
+            span_s = np.ptp(law.delay_s(np.array([-90.0, 90.0]))) / 2
+            return np.abs(found_s - law.delay_s(self.azimuth_deg)) / span_s * can_tell
+
+        while len(np.unique(self.azimuth_deg)) >= _MIN_ANGLES and len(suspects) < max(1, len(found_s) // 6):
+            can_tell[suspects] = False
+            worst = int(misfit(law).argmax())
+            other_law = self.law([*suspects, worst])
+            if misfit(other_law)[worst] < _SUSPECT_DELAY:
+                break
+            suspects, law = [*suspects, worst], other_law
+        return {take: float(law.azimuth_deg(found_s[take])) for take in suspects}
+
+
+def _direct_sound(windows: torch.Tensor) -> torch.Tensor:
+    return torch.complex(*Pooled.of(windows).phasors[:, DIRECT_POOL].unbind(1))

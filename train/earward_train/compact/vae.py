@@ -1,0 +1,256 @@
+"""The compact M2 VAE: its decoder learns a steering table, and its classifier steers the stock network by it.
+
+The classes y are the grid's angles, meaning "anywhere in this direction", and then the spots: the labelled
+positions, each with the signature of its own echoes. A talker at a spot is known by those echoes, and a
+talker anywhere else does not suffer from them.
+
+The observation x is the window's mean RTF phasor in each bin and view. It is normal about the table's row;
+z says how strongly the direct sound shows in each band, and how noisy the band is.
+"""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pyro.distributions as dist
+import torch
+from torch import Tensor, nn
+
+from earward.features import BINS, FREQUENCIES_HZ
+from earward.geometry import SOUND_SPEED_M_S, diffuse_coherence
+from earward.model import STOCK_SPACINGS_M
+from earward_train.compact.delay_law import DelayLaw
+from earward_train.compact.network import (
+    ANGLES_DEG,
+    AUDIBLE_POOL,
+    DIRECT_POOL,
+    Pooled,
+    StockNetwork,
+    constant,
+    label_density,
+)
+from earward_train.compact.table import VIEWS, Prior, SteeringTable, rotated
+from earward_train.vae import SemiSupervisedVAE
+
+_GRID = len(ANGLES_DEG)
+_BANDS = 16
+_HIDDEN = 32
+_HALF_WEIGHTS = (1.0, 8.0)  # of each view: the pooled weight at which a bin counts half
+_BACKGROUND = 0.1
+_CORRECTION = (0.015, 0.15, 0.02)  # the prior's spread of offset, scale and bend, in delays at 90 degrees
+_SPOT_TRUST, _SPOT_BIAS, _SPOT_AGREEMENT = 0.2, -2.5, 0.5
+
+
+def _interpolation(points: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """`(points, knots)`: each knot's share in linear interpolation."""
+    return np.stack([np.interp(points, knots, knot) for knot in np.eye(len(knots))], axis=1)
+
+
+class _Lookup(nn.Module):
+    """A matrix product under a name of its own, so that export can quantize it."""
+
+    def forward(self, label: Tensor, table: Tensor) -> Tensor:
+        return label @ table
+
+
+class CompactVAE(SemiSupervisedVAE):
+    """The stock network's weights stay as they are, so a dataset is summarised once and training takes seconds."""
+
+    architecture = "compact"
+    int8_modules = (*(f"stock.{name}" for name in StockNetwork.int8_modules), "lookup")
+    angles_deg = ANGLES_DEG
+    summary_size = StockNetwork.summary_size
+    latent_size = 6
+    likelihood_weight = 0.15  # Neighbouring bins, the two views and overlapping windows repeat each other.
+
+    def __init__(
+        self, law: dict[str, float], spots_deg: list[float], prior: dict[str, Any], spacing_m: float
+    ) -> None:
+        super().__init__()
+        self.law, self.spots_deg, self.prior, self.spacing_m = (
+            DelayLaw(**law),
+            spots_deg,
+            Prior(**prior),
+            spacing_m,
+        )
+        span_m, angles = abs(self.law.spacing_m), np.radians(ANGLES_DEG)
+        class_shares = np.concatenate(
+            (np.full(_GRID, 1 / _GRID), np.ones(len(spots_deg)) / max(1, len(spots_deg)))
+        )
+        self.log_prior = constant(np.log(class_shares / class_shares.sum()))
+
+        self.table = SteeringTable(self.law, spots_deg, self.prior)
+        self.lookup = _Lookup()
+        self.background = nn.Parameter(torch.zeros(VIEWS, 2, BINS))
+        self.diffuse = constant(np.outer([1, 0], diffuse_coherence(FREQUENCIES_HZ, span_m)))
+        self.diffuse_share = nn.Parameter(torch.tensor([0.1, 0.4]).view(VIEWS, 1, 1))
+        self.typical = nn.Parameter(
+            torch.tensor([[0.5, -0.5], [2.0, 2.5]]).view(2, VIEWS, 1, 1).repeat(1, 1, 1, _BANDS)
+        )
+        self.modulation = nn.Linear(self.latent_size, self.typical.numel(), bias=False)
+        self.bands_to_bins = constant(
+            _interpolation(np.arange(BINS), np.arange(BINS).reshape(_BANDS, -1).mean(1)).T
+        )
+
+        self.encoder = nn.Sequential(
+            nn.Linear(2 * VIEWS * _BANDS, _HIDDEN), nn.ReLU(), nn.Linear(_HIDDEN, 2 * self.latent_size)
+        )
+
+        self.stock = StockNetwork().requires_grad_(False)
+        self.head_spacing_m = constant(np.clip([span_m], *STOCK_SPACINGS_M))
+        shapes = np.stack((np.ones(_GRID), np.sin(angles), angles - np.sin(angles)), axis=1) * _CORRECTION
+        self.correction_shapes = constant(shapes * 2 * np.pi * span_m / SOUND_SPEED_M_S)
+        self.frequencies_hz = constant(FREQUENCIES_HZ)
+        self.correction = nn.Parameter(torch.zeros(len(_CORRECTION), 1))
+        self.trust = nn.Parameter(torch.zeros(3))
+        self.spots_to_grid = constant(_interpolation(np.array(spots_deg), ANGLES_DEG))
+
+    def settings(self) -> dict[str, Any]:
+        return {
+            "law": asdict(self.law),
+            "spots_deg": self.spots_deg,
+            "prior": asdict(self.prior),
+            "spacing_m": self.spacing_m,
+        }
+
+    @property
+    def effective_spacing_m(self) -> float:
+        """The spacing that the classifier steers by; negative if the channels are swapped."""
+        return self.law.spacing_m + abs(self.law.spacing_m) * _CORRECTION[1] * self.correction[1].item()
+
+    def summarize(self, cues: Tensor, phasors: Tensor) -> Tensor:
+        return self.stock.summarize(cues, phasors)
+
+    def speech(self, windows: Tensor) -> Tensor:
+        return self.stock.speech(windows)
+
+    def _evidence(self, windows: Tensor) -> tuple[Tensor, Tensor]:
+        """x `(batch, VIEWS, 2, BINS)`, and how much each bin counts, `(batch, VIEWS, 1, BINS)` from 0 to 1."""
+        pooled = Pooled.of(windows)
+        phasors, weights = (
+            torch.stack((each[:, DIRECT_POOL], each[:, AUDIBLE_POOL]), 1) for each in pooled[:2]
+        )
+        weights = weights + 1e-3
+        return phasors / weights, weights / (weights + weights.new_tensor(_HALF_WEIGHTS).view(VIEWS, 1, 1))
+
+    def observe(self, windows: Tensor) -> Tensor:
+        return self._evidence(windows)[0]
+
+    def _latent(self, x: Tensor, counts: Tensor) -> tuple[Tensor, Tensor]:
+        strengths = torch.cat((counts, counts * x.square().sum(2, keepdim=True)), 1)
+        mean, spread = self.encoder(4 * strengths.view(len(x), -1, BINS // _BANDS).mean(-1) - 1).chunk(2, -1)
+        return mean, nn.functional.softplus(spread) + 1e-3
+
+    def encode(self, windows: Tensor, y: Tensor | None = None) -> dist.TorchDistribution:
+        """It sees magnitudes only. So z cannot hold the angle, and one z serves the sum over all classes."""
+        return dist.Normal(*self._latent(*self._evidence(windows))).to_event(1)
+
+    def _gain_and_precision(self, z: Tensor) -> tuple[Tensor, Tensor]:
+        """Each `(batch, VIEWS, 1, BINS)`."""
+        by_band = self.typical + 0.3 * self.modulation(z).view(-1, *self.typical.shape)
+        gain, precision = (by_band @ self.bands_to_bins).unbind(1)
+        return gain.sigmoid(), precision.exp()
+
+    def _undirected(self) -> Tensor:
+        """What reverberation and noise add to x from any angle."""
+        return self.diffuse_share * self.diffuse + _BACKGROUND * self.background
+
+    def decode(self, z: Tensor, y: Tensor, windows: Tensor) -> dist.TorchDistribution:
+        gain, precision = self._gain_and_precision(z)
+        direct, echoes = (
+            torch.tensordot(y, each, 1) for each in (self.table.direct()[:, None], self.table.signatures())
+        )
+        spread = (precision * self._evidence(windows)[1]).rsqrt()
+        return dist.Normal(gain * direct + echoes + self._undirected(), spread).to_event(3)
+
+    def generate(self, label: Tensor, latent: Tensor) -> tuple[Tensor, Tensor]:
+        """The direct sound alone, for a talker anywhere in that direction."""
+        gain, precision = (each[0, 0] for each in self._gain_and_precision(latent[None]))
+        real, imaginary = self.lookup(label[None], self.table.direct()[:_GRID].flatten(1)).split(BINS, 1)
+        return torch.atan2(imaginary, real), (
+            precision * gain.square() * (real.square() + imaginary.square())
+        ).rsqrt()
+
+    def _log_likelihoods(self, x: Tensor, counts: Tensor, z: Tensor) -> tuple[Tensor, Tensor]:
+        """log p(x|y,z) as the sum of a part `(batch, classes)`, one matrix product, and a part `(batch, 1)`."""
+        gain, precision = self._gain_and_precision(z)
+        precision, x = precision * counts, x - self._undirected()
+        direct, echoes = self.table.direct()[:, None].expand(-1, VIEWS, -1, -1), self.table.signatures()
+        # The terms of -precision / 2 * |x - gain * direct - echoes|^2 that depend on y.
+        of_window = (
+            precision * x * gain,
+            precision * x,
+            precision * gain.square(),
+            precision * gain,
+            precision,
+        )
+        products = (direct.square() / -2, -direct * echoes, echoes.square() / -2)
+        of_class = (direct, echoes, *(each.sum(2, keepdim=True) for each in products))
+        by_class = torch.cat(of_window, 2).flatten(1) @ torch.cat(of_class, 2).flatten(1).T
+        return by_class, ((precision / math.tau).log() - precision * x.square()).flatten(1).sum(
+            1, keepdim=True
+        ) / 2
+
+    def _steered(self, windows: Tensor) -> Tensor:
+        """The stock network's logits, steered by the table."""
+        table = self.table.direct()[:_GRID].detach()
+        table = table / table.square().sum(1, keepdim=True).sqrt()
+        # Reverberation draws the decoder's table toward 0 degrees, which the stock network already allows for.
+        table = rotated(table, self.correction_shapes @ self.correction * self.frequencies_hz)
+        return self.stock.head(Pooled.of(windows), table.permute(2, 1, 0)[None], self.head_spacing_m)
+
+    def classify(self, windows: Tensor) -> Tensor:
+        # The classifier reads the decoder but may not bend it, or unlabelled windows would confirm their own errors.
+        with torch.no_grad():
+            x, counts = self._evidence(windows)
+            steered, (fits, _) = (
+                self._steered(windows),
+                self._log_likelihoods(x, counts, self._latent(x, counts)[0]),
+            )
+        # Unlabelled audio may shift each of these only so far: it need not show every place that people talk from.
+        decoder_trust, spot_trust, spot_bias = self.trust.tanh().split(1)
+        anywhere = (
+            steered + self.prior.decoder_trust * (1 + 0.3 * decoder_trust) * fits[:, :_GRID]
+        ).log_softmax(-1)
+        if not self.spots_deg:
+            return anywhere
+        lead = fits[:, _GRID:] - fits[:, :_GRID].amax(1, keepdim=True)
+        spots = (
+            _SPOT_TRUST * (1 + 0.3 * spot_trust) * lead + _SPOT_AGREEMENT * anywhere @ self.spots_to_grid.T
+        )
+        return torch.cat((anywhere, spots + (_SPOT_BIAS + 1.5 * spot_bias)), 1)
+
+    def probabilities(self, windows: Tensor) -> Tensor:
+        shares = self.classify(windows).softmax(-1)
+        return shares[:, :_GRID] + shares[:, _GRID:] @ self.spots_to_grid if self.spots_deg else shares
+
+    def one_hot(self, azimuth_deg: np.ndarray) -> Tensor:
+        """The class y of each label: its spot, or else the nearest grid angle."""
+        distances = np.abs(azimuth_deg[:, None] - np.concatenate((ANGLES_DEG, self.spots_deg)))
+        distances[:, _GRID:] = np.where(distances[:, _GRID:] == 0, -1, np.inf)
+        return torch.eye(len(self.log_prior), device=self.device)[distances.argmin(axis=1)]
+
+    def loss(self, windows: Tensor, y: Tensor | None = None) -> Tensor:
+        """What `enumerated_loss` gives, many times faster."""
+        x, counts = self._evidence(windows)
+        q_z = dist.Normal(*self._latent(x, counts))
+        z = q_z.rsample()
+        latent = (dist.Normal(0.0, 1.0).log_prob(z) - q_z.log_prob(z)).sum(-1, keepdim=True)
+        by_class, common = self._log_likelihoods(x, counts, z)
+        bounds = (
+            self.likelihood_weight * (by_class + common) + self.log_prior + latent
+        )  # the paper's -C(x, y)
+        if y is not None:
+            return -(y * bounds).sum()
+        log_q = self.classify(windows).log_softmax(-1)
+        return -(log_q.exp() * (bounds - log_q)).sum()
+
+    def classifier_loss(self, windows: Tensor, azimuth_deg: np.ndarray) -> Tensor:
+        """The term that alpha weights: the mean of -log q(y|x), without the spots, which know these very windows."""
+        log_q = self._steered(windows).log_softmax(-1)
+        return -(label_density(log_q.new_tensor(azimuth_deg)) * log_q).sum(-1).mean()
+
+    def standardized_parameters(self) -> list[nn.Parameter]:
+        """Those with a standard normal prior."""
+        return [*self.table.parameters(), self.background, self.correction, self.trust]
