@@ -1,0 +1,41 @@
+PYTHON ?= python3
+DATA ?= ../shared/data
+BIN := .venv/bin
+BENCHMARKS := stock accuracy calibration paper tracking false_lines speed endurance
+
+.PHONY: demo test lint benchmarks stock check-aarch64
+
+demo: .venv/.train
+	$(BIN)/earward demo
+
+test: lint
+	$(BIN)/pytest
+
+lint: .venv/.all
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+# Runs them all, and fails at the end if any target was missed.
+benchmarks: .venv/.all
+	@status=0; for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py --data "$(DATA)" || status=1; done; exit $$status
+
+# Retrains the stock model and puts it into the package.
+stock: .venv/.train
+	$(BIN)/earward train-stock --speech "$(DATA)/speech/train" --noise "$(DATA)/noise/train" -o build/stock --force
+	$(BIN)/earward export build/stock -o edge/earward/stock.onnx --force
+	$(BIN)/python -m earward_train.stock.ship build/stock
+
+# Runs the base install's aarch64 wheels as a Cortex-A53. Needs qemu-user-static.
+check-aarch64: .venv/.train
+	$(BIN)/python edge/deploy/check_aarch64.py build/aarch64
+
+# The demo needs no compiler and no system package, so it does not wait for the other extras.
+.venv/.train: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[train]'
+	touch $@
+
+.venv/.all: .venv/.train
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[train,mic,mqtt,bridge,dev]'
+	touch $@

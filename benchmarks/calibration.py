@@ -1,0 +1,147 @@
+"""Calibration from 7 takes of 2.5 s and 10 unlabelled minutes, tested elsewhere; and the room-fit score."""
+
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import scoreboard
+import trained
+from earward import Localizer
+from earward.model import STOCK_SPACINGS_M, Model
+from earward.room_fit import POOR_FIT
+from earward_train.evaluation import Evaluator
+from earward_train.responses import ResponseSet, load_responses
+from earward_train.simulation import (
+    LIVING_ROOM,
+    Calibration,
+    Noise,
+    Room,
+    RoomStage,
+    Speech,
+    random_room,
+    render,
+    simulate,
+)
+from earward_train.simulation.stage import MeasuredStage, Stage
+
+_IN_CASE = replace(LIVING_ROOM, case=True)
+_SESSIONS = 6
+_TURNS = 6
+
+
+def room_fits(model: Model, stages: list[Stage], speech: Speech, rng: np.random.Generator) -> list[float]:
+    """The score after each session of half a minute, in which talkers take turns at random positions."""
+    fits, clips = [], speech.clips(rng, 5)
+    for session in range(_SESSIONS):
+        stage, localizer = stages[session % len(stages)], Localizer(model, smooth=False)
+        for _ in range(_TURNS):
+            localizer.process(render(next(clips), stage.anywhere(rng), stage, Noise(), rng))
+        assert localizer.room_fit is not None
+        fits.append(localizer.room_fit)
+    return fits
+
+
+def places(case: str, data: Path) -> tuple[Room | ResponseSet, ResponseSet | None, dict[str, list[Stage]]]:
+    """Where to calibrate, where to test if elsewhere, and where to ask for the room fit, the same room first."""
+
+    def measured(*names: str) -> list[Stage]:
+        return [MeasuredStage(load_responses(data / "rir" / name)) for name in names]
+
+    if case == "case":
+        moved: list[Stage] = [
+            RoomStage(replace(random_room(470_000 + index), case=True)) for index in range(_SESSIONS)
+        ]
+        return (
+            _IN_CASE,
+            None,
+            {
+                "same room": [RoomStage(_IN_CASE)],
+                "other rooms": moved,
+                "case removed": [RoomStage(LIVING_ROOM)],
+            },
+        )
+    if case == "surrey":
+        stages = {
+            "same room": measured("surrey_room_b"),
+            "other rooms": measured("surrey_room_a", "surrey_room_c"),
+        }
+        return load_responses(data / "rir/surrey_room_b"), None, stages
+    stages = {"same room": measured("air_stairway_3m"), "other room and head": measured("surrey_room_c")}
+    return load_responses(data / "rir/air_stairway_2m"), load_responses(data / "rir/air_stairway_3m"), stages
+
+
+def score_room_fit(board: scoreboard.Scoreboard, case: str, seeds: list[dict[str, list[float]]]) -> None:
+    fits = {name: np.concatenate([seed[name] for seed in seeds]) for name in seeds[0]}
+    for name, each in fits.items():
+        text = f"median {np.median(each):.2f}, {each.min():.2f} to {each.max():.2f}, {np.mean(each < POOR_FIT):.0%} flagged"
+        area = (1 + np.sign(fits["same room"][:, None] - each).mean()) / 2
+        board.report(
+            f"{case}, room fit, {name}",
+            text + f", area under the ROC curve {area:.2f}" * (name != "same room"),
+        )
+
+
+def calibrate(board: scoreboard.Scoreboard, case: str, data: Path, work: Path, seeds: int) -> float:
+    """Returns the MAE with unlabelled audio over that without."""
+    room, test_responses, stages = places(case, data)
+    comparisons, minutes, fits, speech = [], [], [], data / "speech"
+    for seed in range(seeds):
+        datasets = simulate(
+            work / f"data-{seed}",
+            room,
+            Calibration(),
+            speech=speech / "train",
+            test_speech=speech / "test",
+            test_responses=test_responses,
+            clips=20 if case == "case" else 8,
+            seed=seed,
+        )
+        best, alone = (
+            trained.train(datasets["train"].folder, work / f"{recipe}-{seed}", seed, recipe)
+            for recipe in ("best", "labels-only")
+        )
+        models = {"calibrated": best.model(), "labels alone": alone.model()}
+        models["stock"] = Model(None, min(room.spacing_m, STOCK_SPACINGS_M[1]))
+        comparisons.append(
+            Evaluator.of_dataset(datasets["test"]).compare(models, ["SRP-PHAT"], try_label_grid=False)
+        )
+        minutes.append(best.minutes)
+        voices, rng = Speech.load(speech / "test"), np.random.default_rng([seed, 9])
+        fits.append(
+            {name: room_fits(models["calibrated"], each, voices, rng) for name, each in stages.items()}
+        )
+    errors = {name: figures[0] for name, figures in trained.mean_figures(board, case, comparisons).items()}
+    if case == "case":
+        board.check("  MAE over the stock model's", errors["calibrated"] / errors["stock"], "<=", 0.4)
+    else:
+        board.check("  MAE", errors["calibrated"], "<=", {"surrey": 1.5, "stairway": 4.5}[case])
+    board.check(
+        "  MAE over that from labels alone", errors["calibrated"] / errors["labels alone"], "<=", 1.03
+    )
+    board.check("  longest training, minutes", max(minutes), "<=", 3)
+    board.report(
+        "  calibration error of confidence",
+        float(np.mean([each.results["calibrated"].scores.calibration_error or 0 for each in comparisons])),
+    )
+    score_room_fit(board, case, fits)
+    return errors["calibrated"] / errors["labels alone"]
+
+
+def main() -> int:
+    arguments, board = (
+        trained.parser(__doc__, ["case", "surrey", "stairway"]).parse_args(),
+        scoreboard.Scoreboard(),
+    )
+    ratios = []
+    for case in arguments.cases:
+        with tempfile.TemporaryDirectory() as work:
+            ratios.append(calibrate(board, case, arguments.data, Path(work), arguments.seeds))
+    board.check("the best case's MAE over that from labels alone", min(ratios), "<=", 0.9)
+    return board.exit_code
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,144 @@
+"""The stock model in unseen rooms, on measured responses and on real recordings, beside SRP-PHAT."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import scoreboard
+from earward import Localizer
+from earward.audio_file import read_pair
+from earward.features import RATE_HZ
+from earward.model import DEFAULT_SPACING_M, Model
+from earward_train.evaluation import Comparison, Evaluator, calibration_error
+from earward_train.responses import load_responses
+from earward_train.simulation import Noise, Speech, random_scenes, render
+from earward_train.simulation.stage import MeasuredStage
+from talker_scenes import add_split_argument
+
+_FIRST_SEEDS = {"test": 440_000, "train": 410_000}
+_RESPEAKER_SPACING_M = 0.0575
+_PARALLEL_PAIRS = (((0, 1), (3, 2)), ((0, 3), (1, 2)))
+
+
+def beside_srp(
+    model: Model, audio: list[tuple[np.ndarray, float]], delay_law: str = "free-field"
+) -> Comparison:
+    evaluator = Evaluator.of_audio(audio, model.spacing_m, delay_law)
+    return evaluator.compare({"stock": model}, ["SRP-PHAT"], try_label_grid=False)
+
+
+def error_ratio(board: scoreboard.Scoreboard, case: str, comparison: Comparison) -> float:
+    ours, srp = (result.scores for result in comparison.results.values())
+    board.report(
+        case,
+        f"MAE {ours.mae_deg:.2f}, {ours.within_10_deg:.0%} within 10 degrees; SRP-PHAT {srp.mae_deg:.2f}, "
+        f"{srp.within_10_deg:.0%}; on {ours.windows} windows, {comparison.estimated_share:.0%} of all",
+    )
+    return ours.mae_deg / srp.mae_deg
+
+
+def unseen_rooms(board: scoreboard.Scoreboard, path: Path | None, data: Path, split: str, rooms: int) -> None:
+    noise = data / "noise" / split
+    cases: dict[str, tuple[Noise, float | None]] = {
+        "white noise at 20 dB": (Noise("white", 20), 0.45),
+        "diffuse noise at 20 dB": (Noise("diffuse", 20), 0.45),
+        "diffuse noise at 5 dB": (Noise("diffuse", 5), 0.45),
+        "music at 5 dB": (Noise(next(noise.glob("music*")), 5), 0.4),
+        "fan at 5 dB": (Noise(data / "recordings/respeaker4/hall_air_conditioning.wav", 5), 0.4),
+        "white noise at 5 dB": (Noise("white", 5), None),
+    }
+    cases |= {f"{each.stem} at 5 dB": (Noise(each, 5), None) for each in sorted(noise.glob("[!m]*"))}
+    speech, first = Speech.load(data / "speech" / split), _FIRST_SEEDS[split]
+    noises = [each for each, _ in cases.values()]
+    scenes = [random_scenes(first + room, speech, noises, seconds=3, talkers=3) for room in range(rooms)]
+    for index, (case, (_, target)) in enumerate(cases.items()):
+        comparison = beside_srp(Model(path), [scene for room in scenes for scene in room[index]])
+        ratio, result = error_ratio(board, f"{rooms} rooms, {case}", comparison), comparison.results["stock"]
+        assert result.confidence is not None
+        if target:
+            board.check("  MAE over SRP-PHAT's", ratio, "<=", target)
+            board.check(
+                "  calibration error",
+                calibration_error(result.confidence, result.error_deg <= 10),
+                "<=",
+                0.05,
+            )
+    for spacing_m in (0.03, 0.12, 0.2):
+        others = [
+            random_scenes(first + room, speech, noises[:1], seconds=3, talkers=3, spacing_m=spacing_m)[0]
+            for room in range(rooms // 3)
+        ]
+        comparison = beside_srp(Model(path, spacing_m), [scene for room in others for scene in room])
+        error_ratio(
+            board, f"{len(others)} rooms at {spacing_m * 1000:g} mm, white noise at 20 dB", comparison
+        )
+
+
+def measured_rooms(board: scoreboard.Scoreboard, path: Path | None, data: Path, split: str) -> None:
+    """A dummy head is no free field. Both methods get the same best-fitting spacing, and SRP-PHAT also the head's law."""
+    speech, rng = Speech.load(data / "speech" / split), np.random.default_rng(0)
+    for name in ("surrey_room_a", "surrey_room_b", "surrey_room_c", "air_stairway_3m"):
+        stage = MeasuredStage(load_responses(data / "rir" / name))
+        audio = [
+            (render(dry, response, stage, Noise(), rng), response.azimuth_deg)
+            for response, dry in zip(stage.measured.responses, speech.clips(rng, 5), strict=False)
+        ]
+        model = Model(path, min(stage.spacing_m, 0.2))
+        for law in ("free-field", "head"):
+            error_ratio(
+                board,
+                f"{name}, {model.spacing_m * 1000:.0f} mm, SRP-PHAT by the {law} law",
+                beside_srp(model, audio, law),
+            )
+
+
+def real_recordings(board: scoreboard.Scoreboard, path: Path | None, data: Path) -> None:
+    """Unsteadiness is the mean distance from a take's median. Disagreement is between parallel pairs, window by window."""
+    model = Model(path, _RESPEAKER_SPACING_M)
+    unsteadiness, disagreement = [], []
+    for take in sorted((data / "recordings/respeaker4").glob("*speech.wav")):
+        for pairs in _PARALLEL_PAIRS:
+            both = [beside_srp(model, [(read_pair(take, pair), 0.0)]) for pair in pairs]
+            angles = [np.array([result.estimate_deg for result in each.results.values()]) for each in both]
+            unsteadiness += [np.abs(each - np.median(each, axis=1, keepdims=True)) for each in angles]
+            _, first, second = np.intersect1d(both[0].t, both[1].t, return_indices=True)
+            disagreement.append(np.abs(angles[0][:, first] - angles[1][:, second]))
+            board.report(
+                f"{take.stem}, pairs {pairs}, medians of stock and SRP-PHAT",
+                str([np.median(each, axis=1).round().tolist() for each in angles]),
+            )
+    for name, figures in (("unsteadiness", unsteadiness), ("disagreement", disagreement)):
+        ours, srp = np.hstack(figures).mean(axis=1)
+        board.check(f"real recordings, {name} in degrees, against SRP-PHAT's", ours, "<", srp)
+
+
+def confidence_without_speech(board: scoreboard.Scoreboard, path: Path | None) -> None:
+    rng, seconds = np.random.default_rng(0), np.arange(5 * RATE_HZ)[:, None] / RATE_HZ
+    hiss = 1e-4 * rng.standard_normal((len(seconds), 2))
+    delayed = seconds + np.array([0, DEFAULT_SPACING_M / 2 / 343])
+    sounds = {f"a tone of {hz} Hz": hiss + 0.1 * np.sin(2 * np.pi * hz * delayed) for hz in (440, 1000, 4000)}
+    for name, samples in (sounds | {"noise": 300 * hiss, "silence": 0 * hiss}).items():
+        estimates = Localizer(path, smooth=False, vad=False, check_channels=False).process(samples)
+        board.report(
+            f"mean confidence for {name}, with --no-vad",
+            float(np.mean([each.confidence for each in estimates])),
+        )
+
+
+def main() -> int:
+    parser = scoreboard.parser(__doc__)
+    add_split_argument(parser)
+    parser.add_argument("--rooms", type=int, default=48)
+    parser.add_argument("--model", type=Path, help="another stock model")
+    arguments, board = parser.parse_args(), scoreboard.Scoreboard()
+    unseen_rooms(board, arguments.model, arguments.data, arguments.split, arguments.rooms)
+    confidence_without_speech(board, arguments.model)
+    if arguments.split == "test":
+        measured_rooms(board, arguments.model, arguments.data, arguments.split)
+        real_recordings(board, arguments.model, arguments.data)
+    return board.exit_code
+
+
+if __name__ == "__main__":
+    sys.exit(main())
