@@ -76,7 +76,8 @@ def places(case: str, data: Path) -> tuple[Room | ResponseSet, ResponseSet | Non
 def score_room_fit(board: scoreboard.Scoreboard, case: str, seeds: list[dict[str, list[float]]]) -> None:
     fits = {name: np.concatenate([seed[name] for seed in seeds]) for name in seeds[0]}
     for name, each in fits.items():
-        text = f"median {np.median(each):.2f}, {each.min():.2f} to {each.max():.2f}, {np.mean(each < POOR_FIT):.0%} flagged"
+        text = f"median {np.median(each):.2f}, {each.min():.2f} to {each.max():.2f}"
+        text += f", {np.mean(each < POOR_FIT):.0%} flagged"
         area = (1 + np.sign(fits["same room"][:, None] - each).mean()) / 2
         board.report(
             f"{case}, room fit, {name}",

@@ -26,20 +26,22 @@ from talker_scenes import LEAD_S, theatres
 
 _PEER_SAMPLES = 32 * HOP_SAMPLES  # 31 frames
 _PEER_CALLS = 100
+_PIPE_STEPS = 10  # what one read of a full pipe gives
 _ONE_THREAD = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 class SteppedPcm(Source):
-    """16-bit PCM in blocks of one step, so that no cost is spread over a large read."""
+    """16-bit PCM in blocks of so many steps."""
 
     name, rate_hz, channels, pair, board = "benchmark", RATE_HZ, 2, (0, 1), None
 
-    def __init__(self, samples: np.ndarray) -> None:
+    def __init__(self, samples: np.ndarray, steps: int) -> None:
+        self._steps = steps
         self._pcm = (32767 * samples).astype("<i2").tobytes()
 
     def blocks(self) -> Iterator[Block]:
         layout = PcmLayout()
-        size = STEP_SAMPLES * layout.frame_bytes
+        size = self._steps * STEP_SAMPLES * layout.frame_bytes
         for start in range(0, len(self._pcm), size):
             yield Block(layout.decode(self._pcm[start : start + size]))
 
@@ -51,10 +53,12 @@ def cpu_ms(work: Callable[[], object], calls: int = 1) -> float:
     return 1000 * (time.process_time() - started) / calls
 
 
-def pipeline(samples: np.ndarray) -> tuple[float, int]:
+def pipeline(samples: np.ndarray, steps: int = 1) -> tuple[float, int]:
     """The CPU milliseconds from PCM to written lines, and the number of `doa` lines."""
     with tempfile.TemporaryFile() as output:
-        daemon = Daemon(SteppedPcm(samples), Localizer(), LineWriter(output.fileno(), "earward/benchmark/"))
+        daemon = Daemon(
+            SteppedPcm(samples, steps), Localizer(), LineWriter(output.fileno(), "earward/benchmark/")
+        )
         used_ms = cpu_ms(daemon.run)
         output.seek(0)
         return used_ms, output.read().count(b"/doa ")
@@ -78,12 +82,14 @@ def score_cpu(board: scoreboard.Scoreboard, speech: np.ndarray, silence: np.ndar
         (speech_ms, lines), (silence_ms, _) = pipeline(speech), pipeline(silence)
         per_step = [speech_ms * STEP_SAMPLES / len(speech), silence_ms * STEP_SAMPLES / len(silence)]
         peers = [cpu_ms(srp, _PEER_CALLS), cpu_ms(lambda: locate(gcc, window[None]), _PEER_CALLS)]
-        rounds.append([speech_ms / lines, *per_step, *peers])
-    estimate_ms, speech_step_ms, silent_step_ms, srp_ms, gcc_ms = np.median(rounds, axis=0)
-    board.report("CPU per estimate, PCM to line, ms", estimate_ms)
+        rounds.append([speech_ms / lines, pipeline(speech, _PIPE_STEPS)[0] / lines, *per_step, *peers])
+    estimate_ms, piped_ms, speech_step_ms, silent_step_ms, srp_ms, gcc_ms = np.median(rounds, axis=0)
+    board.report("CPU per estimate, PCM to line, a step at a time as from a microphone, ms", estimate_ms)
+    board.report("  from a full pipe, ms", piped_ms)
     board.report("  pyroomacoustics SRP, 37 angles, 31 frames, ms", srp_ms)
     board.report("  GCC-PHAT, 4x interpolated, ms", gcc_ms)
     board.check("CPU per estimate over SRP's", estimate_ms / srp_ms, "<=", 1 / 3)
+    board.report("  from a full pipe", piped_ms / srp_ms)
     board.report("CPU per estimate over GCC-PHAT's (the aim is 1)", estimate_ms / gcc_ms)
     board.report("CPU per 96 ms of speech and of silence, ms", f"{speech_step_ms:.3f}, {silent_step_ms:.3f}")
     board.check("CPU in silence over that in speech", silent_step_ms / speech_step_ms, "<=", 1 / 4)

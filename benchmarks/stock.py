@@ -76,7 +76,7 @@ def unseen_rooms(board: scoreboard.Scoreboard, path: Path | None, data: Path, sp
 
 
 def measured_rooms(board: scoreboard.Scoreboard, path: Path | None, data: Path, split: str) -> None:
-    """A dummy head is no free field. Both methods get the same best-fitting spacing, and SRP-PHAT also the head's law."""
+    """A dummy head is no free field. Both methods get the same spacing, and SRP-PHAT also the head's law."""
     speech, rng = Speech.load(data / "speech" / split), np.random.default_rng(0)
     for name in ("surrey_room_a", "surrey_room_b", "surrey_room_c", "air_stairway_3m"):
         stage = MeasuredStage(load_responses(data / "rir" / name))
@@ -94,7 +94,7 @@ def measured_rooms(board: scoreboard.Scoreboard, path: Path | None, data: Path, 
 
 
 def real_recordings(board: scoreboard.Scoreboard, path: Path | None, data: Path) -> None:
-    """Unsteadiness is the mean distance from a take's median. Disagreement is between parallel pairs, window by window."""
+    """Unsteadiness is the distance from a take's median; disagreement, that between parallel pairs."""
     model = Model(path, _RESPEAKER_SPACING_M)
     unsteadiness, disagreement = [], []
     for take in sorted((data / "recordings/respeaker4").glob("*speech.wav")):

@@ -1,5 +1,7 @@
 """From a stream of samples to the probability of each angle."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from earward.features import features
@@ -8,6 +10,8 @@ from earward.room_fit import RoomFit
 from earward.windows import VoicedWindows
 
 SPEECH_PROBABILITY = 0.5
+
+_Features = tuple[np.ndarray, np.ndarray]
 
 
 class Analyzer:
@@ -28,15 +32,25 @@ class Analyzer:
         """Forget the audio so far, after a gap in it."""
         self._windows = VoicedWindows(vad=self._vad)
 
-    def step(self, samples: np.ndarray) -> np.ndarray | None:
-        """Finite float32 `(2, STEP_SAMPLES)` to probabilities on the grid, or None without speech."""
-        fresh = self._windows.push(samples)
-        if not fresh:
-            return None
-        for step in fresh:
-            cues, phasors = features(step)
+    def analyze(self, steps: Iterable[np.ndarray | None]) -> list[np.ndarray | None]:
+        """For each finite float32 `(2, STEP_SAMPLES)`, probabilities on the grid, or None without speech.
+
+        A step that is None is a gap. Several steps at once give the same results as one at a time, but
+        sooner: numpy and onnxruntime push each other's code out of the processor's caches.
+        """
+        prepared = [self._prepare(step) for step in steps]
+        return [self._infer(fresh) if fresh else None for fresh in prepared]
+
+    def _prepare(self, samples: np.ndarray | None) -> list[_Features]:
+        if samples is None:
+            self.reset()
+            return []
+        return [features(step) for step in self._windows.push(samples)]
+
+    def _infer(self, fresh: list[_Features]) -> np.ndarray | None:
+        for cues, phasors in fresh:
             probabilities, speech, self._history = self._model.infer(cues, phasors, self._history)
-        if speech < SPEECH_PROBABILITY:
+        if float(speech) < SPEECH_PROBABILITY:
             return None if self._vad else probabilities
         if self._fit:
             self._fit.hear(probabilities, cues, phasors)

@@ -23,18 +23,22 @@ WINDOW_SAMPLES = WINDOW_STEPS * STEP_SAMPLES + (LOOKBACK_FRAMES + 1) * HOP_SAMPL
 WINDOW_S = WINDOW_SAMPLES / RATE_HZ
 CUES = 12
 
-_TAPER = np.hamming(FRAME_SAMPLES + 1)[:-1].astype(np.float32)
+# Scaled to undo the FFT's norm, without which numpy computes in double precision.
+_TAPER = FRAME_SAMPLES * np.hamming(FRAME_SAMPLES + 1)[:-1].astype(np.float32)
 _SILENT_POWER = np.float32(1e-14)
+_RESTART_POWER = 100 * _SILENT_POWER
 _FLOOR_RISE = np.float32(10 ** (0.3 / 10))  # per step: 3 dB a second, too slow to follow speech
 _CUE_LIMIT = 4.0  # bounded cues leave int8 its resolution
 
 
 def stft(samples: np.ndarray) -> np.ndarray:
     """`(..., samples)` to `(..., frames, BINS)`, after removing the mean. Takes whole hops, at least two."""
-    hops = (samples - samples.mean(axis=-1, keepdims=True)).reshape(*samples.shape[:-1], -1, HOP_SAMPLES)
+    hops = (samples - np.add.reduce(samples, -1, keepdims=True) / samples.shape[-1]).reshape(
+        *samples.shape[:-1], -1, HOP_SAMPLES
+    )
     frames = np.concatenate((hops[..., :-1, :], hops[..., 1:, :]), axis=-1)
     frames *= _TAPER
-    return np.fft.rfft(frames)[..., 1:]
+    return np.fft.rfft(frames, norm="forward")[..., 1:]
 
 
 def _running_mean_matrix(memories_frames: tuple[float, ...]) -> np.ndarray:
@@ -81,14 +85,14 @@ class Spectrogram:
         powers *= powers
         powers += _SILENT_POWER
         frames = powers[..., 0, LOOKBACK_FRAMES:, :] + powers[..., 1, LOOKBACK_FRAMES:, :]
-        power = frames.sum(axis=-2) / np.float32(STEP_FRAMES)
+        power = np.add.reduce(frames, -2) / STEP_FRAMES
         if self._last is None:
             before, floor = np.stack([power] * len(_MEMORIES_FRAMES), axis=-2), power
         else:
             before = self._last.means[..., -1, :]
             floor = np.minimum(self._last.floor * _FLOOR_RISE, power)
             # After digital silence the floor starts afresh, instead of climbing for a minute.
-            floor = np.where(floor < 100 * _SILENT_POWER, power, floor)
+            np.copyto(floor, power, where=floor < _RESTART_POWER)
         means = _RUNNING_MEANS @ np.concatenate((before, frames), axis=-2)
         means = means.reshape(*power.shape[:-1], len(_MEMORIES_FRAMES), STEP_FRAMES + 1, BINS)
         self._last = Step(spectra, powers, means, power, floor)
@@ -125,5 +129,5 @@ def features(step: Step) -> tuple[np.ndarray, np.ndarray]:
     np.abs(phasor - rtf[..., back2, :], out=cues[..., 10, :, :])
     np.abs(phasor[..., 1:] - phasor[..., :-1], out=cues[..., 11, :, 1:])
     cues[..., 11, :, 0] = 0
-    np.clip(cues, -_CUE_LIMIT, _CUE_LIMIT, out=cues)
-    return cues, np.stack((phasor.real, phasor.imag), axis=-3)
+    cues.clip(-_CUE_LIMIT, _CUE_LIMIT, out=cues)
+    return cues, np.concatenate((phasor.real[..., None, :, :], phasor.imag[..., None, :, :]), axis=-3)

@@ -19,6 +19,7 @@ from earward.utterances import Utterances
 
 Event = Estimate | Speech | Utterance
 
+_STEPS_AT_ONCE = 16
 _LARGEST_SAMPLE = 1e5  # floats may come on the scale of int16; far beyond it, powers overflow float32
 
 
@@ -116,34 +117,41 @@ class Localizer:
 
     def _cut_into_steps(self, samples: np.ndarray) -> list[Event]:
         events: list[Event] = []
-        start = 0
+        steps, start = [], 0
         while len(samples) - start >= (missing := STEP_SAMPLES - self._filled):
             self._step[:, self._filled :] = samples[start : start + missing].T
-            start, self._filled = start + missing, 0
-            self._position += STEP_SAMPLES
-            events += self._analyze(self._step, self._position / RATE_HZ)
+            steps.append(self._step)
+            self._step, start, self._filled = np.empty_like(self._step), start + missing, 0
+            if len(steps) == _STEPS_AT_ONCE or len(samples) - start < STEP_SAMPLES:
+                events += self._analyze(steps)
+                steps = []
         if rest := len(samples) - start:
             self._step[:, self._filled : self._filled + rest] = samples[start:].T
             self._filled += rest
         return events
 
-    def _probabilities(self, step: np.ndarray) -> np.ndarray | None:
-        """The model's opinion, if the step holds speech that can be trusted."""
-        peak = float(np.abs(step).max())
+    def _analyze(self, steps: list[np.ndarray]) -> list[Event]:
+        peaks = [float(np.abs(step).max()) for step in steps]
+        usable = [step if peak < _LARGEST_SAMPLE else None for step, peak in zip(steps, peaks, strict=True)]
+        events: list[Event] = []
+        for step, peak, probabilities in zip(steps, peaks, self._analyzer.analyze(usable), strict=True):
+            self._position += STEP_SAMPLES
+            trusted = self._check(step, peak, probabilities is not None)
+            events += self._follow(probabilities if trusted else None, self._position / RATE_HZ)
+        return events
+
+    def _check(self, step: np.ndarray, peak: float, has_speech: bool) -> bool:
+        """Note what is wrong with the step, and say whether its estimate can be trusted."""
         if not peak < _LARGEST_SAMPLE:  # true for NaN too
             self.bad_samples += step.size - int(np.count_nonzero(np.abs(step) < _LARGEST_SAMPLE))
-            self._analyzer.reset()
-            return None
-        probabilities = self._analyzer.step(step)
-        if self._monitor is not None:
-            if probabilities is None:
-                self._monitor.rest(step)
-            elif not self._monitor.trust(step, peak, self._vad):
-                return None
-        return probabilities
+            return False
+        if self._monitor is None:
+            return has_speech
+        if not has_speech:
+            self._monitor.rest(step)
+        return has_speech and self._monitor.trust(step, peak, self._vad)
 
-    def _analyze(self, step: np.ndarray, t: float) -> Iterable[Event]:
-        probabilities = self._probabilities(step)
+    def _follow(self, probabilities: np.ndarray | None, t: float) -> Iterable[Event]:
         if probabilities is None:
             return self._utterances.wait(t)
         if self._tracker is None or self._mounting.has_sectors:

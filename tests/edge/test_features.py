@@ -60,7 +60,7 @@ def test_an_estimate_rests_on_no_phase_older_than_its_window():
     results = []
     for old in (speech[:-keep], speech[:-keep, ::-1]):  # the same levels, the opposite phase
         analyzer = Analyzer(Model(), vad=False)
-        results.append([analyzer.step(step) for step in steps_of(np.vstack((old, speech[-keep:])))][-1])
+        results.append(analyzer.analyze(steps_of(np.vstack((old, speech[-keep:]))))[-1])
     assert np.abs(results[0] - results[1]).sum() < 0.03
 
 
