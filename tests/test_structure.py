@@ -31,7 +31,7 @@ def imported(path):
 
 def without_extras(*arguments):
     blocked = sorted(HEAVY | {"pyaudio", "paho", "serial", "gpiozero", "spidev"})
-    script = f"import sys; sys.modules.update(dict.fromkeys({blocked})); from earward_cli.main import main; sys.exit(main())"
+    script = f"import sys; sys.modules.update(dict.fromkeys({blocked})); import earward_cli.__main__"
     return subprocess.run(
         [sys.executable, "-c", script, *map(str, arguments)], capture_output=True, text=True
     )

@@ -52,7 +52,7 @@ def _table(comparison: Comparison) -> Iterator[str]:
 
 def demo(folder: Path) -> Iterator[str]:
     """Do the job in `folder`, yielding the text to show as it goes."""
-    yield f"1/4 Simulating a HAT in a case in a living room: {len(_FORM.angles_deg)} labelled takes, and unlabelled talk"
+    yield f"1/4 Simulating a cased HAT in a living room: {len(_FORM.angles_deg)} labelled takes and some talk"
     datasets = simulate(folder / "dataset", replace(LIVING_ROOM, case=True), _FORM, clips=_TEST_CLIPS)
     yield "2/4 Training"
     outcome = train(datasets["train"], folder / "run", TrainSettings())

@@ -4,6 +4,7 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import onnx
@@ -96,7 +97,16 @@ def serialize(graph: onnx.ModelProto, metadata: dict[str, str]) -> bytes:
     clean = onnx.ModelProto()
     clean.CopyFrom(graph)
     body = clean.graph
-    for part in (clean, body, *body.node, *body.input, *body.output, *body.value_info, *body.initializer):
+    parts: list[Any] = [
+        clean,
+        body,
+        *body.node,
+        *body.input,
+        *body.output,
+        *body.value_info,
+        *body.initializer,
+    ]
+    for part in parts:
         part.ClearField("metadata_props")
         part.ClearField("doc_string")
     onnx.helper.set_model_props(clean, metadata)

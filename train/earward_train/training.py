@@ -22,6 +22,7 @@ from earward_train.trainer import Trainer, choose_device
 log = logging.getLogger(__name__)
 
 REPORT_FILE = "report.html"
+CHECKPOINT_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,10 @@ class TrainSettings:
 def claim_folder(folder: Path, request: object, force: bool) -> Path:
     """Prepare a run's folder and return that of its checkpoints, which are kept if they are for `request`."""
     checkpoints = folder / "checkpoints"
-    stamp, digest = checkpoints / "request", hashlib.sha256(repr(request).encode()).hexdigest()
+    stamp, digest = (
+        checkpoints / "request",
+        hashlib.sha256(repr((CHECKPOINT_VERSION, request)).encode()).hexdigest(),
+    )
     if stamp.is_file() and stamp.read_bytes() == digest.encode():
         log.info("resuming the unfinished run in %s", folder)
         return checkpoints

@@ -184,7 +184,8 @@ class StockNetwork(DirectionNetwork):
         return {}
 
     def summarize(self, cues: Tensor, phasors: Tensor) -> Tensor:
-        return self.pool(*self.trunk(cues), cues, phasors)
+        scores, context = self.trunk(cues)
+        return self.pool(scores, context, cues, phasors)
 
     def pool(self, scores: Tensor, context: Tensor, cues: Tensor, phasors: Tensor) -> Tensor:
         """The summary, from the trunk's outputs."""

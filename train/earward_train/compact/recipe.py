@@ -117,7 +117,8 @@ def calibrate(corpus: Corpus, trainer: Trainer, spacing_m: float | None, *, comp
     splits = list(folds(labelled, corpus.azimuth_deg[labelled]))
     if not splits:
         raise DatasetError(
-            f"only {len(labelled)} labelled windows hold speech, too few to check a model on. Label a second or more at each angle."
+            f"only {len(labelled)} labelled windows hold speech, too few to check a model on. "
+            "Label a second or more at each angle."
         )
     law = Takes.of(corpus, labelled).law()
     time_per_step = 0.8 / ((len(splits) + 1) * (len(_PRIORS) * LABELLED_STEPS + compare * UNLABELLED_STEPS))

@@ -49,7 +49,7 @@ class _KernelMuon(torch.optim.Muon):
         self._views = [(weight, weight.detach().view(len(weight), -1)) for weight in weights]
         super().__init__([view for _, view in self._views], **options)
 
-    def step(self, closure: None = None) -> None:
+    def step(self, closure: Any = None) -> Any:
         for weight, view in self._views:
             view.grad = None if weight.grad is None else weight.grad.flatten(1)
         super().step()

@@ -47,7 +47,7 @@ def load_at_speeds(paths: Sequence[Path], speeds: Sequence[float]) -> list[np.nd
 
 
 def _excerpt(rng: np.random.Generator, sources: Sequence[np.ndarray]) -> np.ndarray:
-    source = sources[rng.integers(len(sources))]
+    source = sources[int(rng.integers(len(sources)))]
     start = rng.integers(max(1, len(source) - _SOURCE_SAMPLES))
     return np.resize(source[start : start + _SOURCE_SAMPLES], _SOURCE_SAMPLES)
 
