@@ -10,6 +10,8 @@ from earward.room_fit import RoomFit
 from earward.windows import VoicedWindows
 
 SPEECH_PROBABILITY = 0.5
+_ONSET_PROBABILITY = 0.95  # Speech nearly always starts this clearly, and clatter and music seldom do.
+_PAUSE_STEPS = 6
 
 _Features = tuple[np.ndarray, np.ndarray]
 
@@ -21,6 +23,7 @@ class Analyzer:
         self._model, self._vad = model, vad
         self._history = model.no_history
         self._fit = RoomFit.of(model)
+        self._steps_since_speech = _PAUSE_STEPS
         self.reset()
 
     @property
@@ -39,7 +42,7 @@ class Analyzer:
         sooner: numpy and onnxruntime push each other's code out of the processor's caches.
         """
         prepared = [self._prepare(step) for step in steps]
-        return [self._infer(fresh) if fresh else None for fresh in prepared]
+        return [self._infer(fresh) for fresh in prepared]
 
     def _prepare(self, samples: np.ndarray | None) -> list[_Features]:
         if samples is None:
@@ -48,10 +51,15 @@ class Analyzer:
         return [features(step) for step in self._windows.push(samples)]
 
     def _infer(self, fresh: list[_Features]) -> np.ndarray | None:
+        needed = SPEECH_PROBABILITY if self._steps_since_speech < _PAUSE_STEPS else _ONSET_PROBABILITY
+        self._steps_since_speech += 1
+        if not fresh:
+            return None
         for cues, phasors in fresh:
             probabilities, speech, self._history = self._model.infer(cues, phasors, self._history)
-        if float(speech) < SPEECH_PROBABILITY:
+        if float(speech) < needed:
             return None if self._vad else probabilities
+        self._steps_since_speech = 0
         if self._fit:
             self._fit.hear(probabilities, cues, phasors)
         return probabilities

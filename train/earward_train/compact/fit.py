@@ -19,7 +19,9 @@ LABELLED_STEPS, UNLABELLED_STEPS = 80, 140
 _BATCH = 128
 _CLASSIFIER_BATCH = 24
 _ALPHA = 1 / 3
-_MAX_COUNT = 6000  # More windows than this repeat the same positions, and must not outweigh the prior.
+# Further windows mostly repeat the same positions' echoes. Counted in full, they would outweigh the prior, and
+# the unlabelled ones would draw the table away from the labels.
+_MAX_LABELLED, _MAX_UNLABELLED = 1000, 300
 _SPOT_WINDOWS, _MAX_SPOTS = 2, 100
 _STANDARDIZED_RATE, _NETWORK_RATE = 0.15, 0.02
 
@@ -56,7 +58,7 @@ class Fitter:
         groups = [{"params": standardized, "lr": _STANDARDIZED_RATE}, {"params": others, "lr": _NETWORK_RATE}]
         # Near 90 degrees the delay hardly changes with the angle, so a label there says little about it.
         telling = np.cos(np.radians(corpus.azimuth_deg[labelled])) ** 2 + 0.01
-        count = min(len(labelled), _MAX_COUNT)
+        count = min(len(labelled), _MAX_LABELLED)
 
         def loss(step: int, rng: np.random.Generator) -> Tensor:
             batch = rng.choice(labelled, min(len(labelled), _BATCH), replace=False)
@@ -70,7 +72,7 @@ class Fitter:
             total = total + torch.cat([each.flatten() for each in standardized]).square().sum() / 2
             if unlabelled is None:
                 return total / count
-            more = min(len(unlabelled), _MAX_COUNT)
+            more = min(len(unlabelled), _MAX_UNLABELLED)
             return (total + vae.loss(corpus.windows(rng.choice(unlabelled, _BATCH))) * more / _BATCH) / (
                 count + more
             )

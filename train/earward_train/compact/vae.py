@@ -39,7 +39,7 @@ _HIDDEN = 32
 _HALF_WEIGHTS = (1.0, 8.0)  # of each view: the pooled weight at which a bin counts half
 _BACKGROUND = 0.1
 _CORRECTION = (0.015, 0.15, 0.02)  # the prior's spread of offset, scale and bend, in delays at 90 degrees
-_SPOT_TRUST, _SPOT_BIAS, _SPOT_AGREEMENT = 0.2, -2.5, 0.5
+_SPOT_TRUST, _SPOT_BIAS, _SPOT_AGREEMENT = 0.2, -3.0, 0.5
 
 
 def _interpolation(points: np.ndarray, knots: np.ndarray) -> np.ndarray:
