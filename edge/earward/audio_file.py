@@ -4,8 +4,9 @@ import logging
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -19,6 +20,9 @@ log = logging.getLogger(__name__)
 MAX_WHOLE_FILE_S = 4 * 3600  # for reading into memory; reading in blocks has no limit
 _BLOCK_VALUES = 1 << 16
 _ID3V1_BYTES = 128  # a tag that some players append outside any chunk
+_UNKNOWN_FRAMES = 2**63 - 1  # libsndfile's length of a FLAC from a pipe or a killed recorder
+_WHOLE_SHARE = 0.95  # an MP3's length may be an estimate
+_SHORT_CONTAINER = re.compile(r"(?im)^\s*(?:FORM|RIFF|Data Size) *: (\d+) \(should be (\d+)\)")
 _SUFFIXES = ".wav .wave .rf64 .bwf .w64 .flac .ogg .oga .opus .mp3 .aif .aiff .aifc .au .caf .sph".split()  # noqa: SIM905
 
 
@@ -29,6 +33,19 @@ def _chunk_follows(file: BinaryIO, position: int, file_bytes: int) -> bool:
     size = int.from_bytes(head[start + 4 : start + 8], "little")
     named = re.fullmatch(rb"[\w ]{4}", head[start : start + 4]) is not None
     return head.startswith(b"ID3") or (named and position + 8 + size <= file_bytes)
+
+
+def _looks_cut_off(report: str) -> bool:
+    """libsndfile reads most cut-off files without an error, and tells of it only in its log."""
+    sizes = _SHORT_CONTAINER.findall(report)
+    return "lacks an end-of-stream" in report or any(int(said) > int(found) + 1 for said, found in sizes)
+
+
+def _decoded(sound: Any, size: int) -> Iterator[np.ndarray]:
+    if sound.frames == _UNKNOWN_FRAMES:
+        sound.seekable = lambda: False  # soundfile seeks after each read, which fails at such a file's end
+    while len(block := sound.read(size, dtype="float32", always_2d=True)):
+        yield block
 
 
 class AudioFile:
@@ -77,12 +94,17 @@ class AudioFile:
         try:
             with self.path.open("rb") as file, soundfile.SoundFile(file.fileno(), closefd=False) as sound:
                 self.rate_hz, self.channels, self.frames = sound.samplerate, sound.channels, sound.frames
+                check_limits(str(self.path), self.rate_hz, self.channels)
+                if self.frames == _UNKNOWN_FRAMES:
+                    self.frames = 0
+                    with suppress(soundfile.SoundFileError):
+                        for block in _decoded(sound, _BLOCK_VALUES // self.channels):
+                            self.frames += len(block)
         except soundfile.SoundFileError as error:
             raise AudioError(
                 f"{self.path} is damaged, or is not audio that libsndfile reads. "
                 "Convert it with: ffmpeg -i FILE out.wav"
             ) from error
-        check_limits(str(self.path), self.rate_hz, self.channels)
 
     def _wav_blocks(self, file: BinaryIO, layout: PcmLayout, size: int) -> Iterator[np.ndarray]:
         if self._promised_frames > self.frames:
@@ -101,14 +123,22 @@ class AudioFile:
         frames = 0
         try:
             with soundfile.SoundFile(file.fileno(), closefd=False) as sound:
-                while len(block := sound.read(size, dtype="float32", always_2d=True)):
+                for block in _decoded(sound, size):
                     frames += len(block)
                     yield block
+                cut_off = frames < _WHOLE_SHARE * self.frames or _looks_cut_off(sound.extra_info)
         except soundfile.SoundFileError as error:
-            raise AudioError(
-                f"{self.path} is cut off or damaged after {frames / self.rate_hz:.1f} s. "
-                "Copy it again, or save what is left with: ffmpeg -i FILE out.wav"
-            ) from error
+            if frames < self.frames:
+                raise AudioError(
+                    f"{self.path} is cut off or damaged after {frames / self.rate_hz:.1f} s. "
+                    "Copy it again, or save what is left with: ffmpeg -i FILE out.wav"
+                ) from error
+            cut_off = True
+        if cut_off:
+            log.warning(
+                "%s seems cut off after %.1f s. Using what is there; copy it again for the rest.",
+                *(self.path, frames / self.rate_hz),
+            )
 
     def blocks(self, channels: tuple[int, ...]) -> Iterator[np.ndarray]:
         """Float32 `(n, len(channels))` at 16 kHz. A float file's NaNs come through."""
@@ -161,7 +191,7 @@ def read_mono(path: Path | str) -> np.ndarray:
 
 
 def duration_s(path: Path | str) -> float:
-    """The length of the audio that is really there, without decoding it."""
+    """The length of the audio that is really there. Only a file that states none is decoded."""
     audio = AudioFile(path)
     return audio.frames / audio.rate_hz
 

@@ -77,6 +77,27 @@ def test_tags_around_the_samples_are_not_audio(saved):
     np.testing.assert_allclose(read_pair(saved(content)), SAMPLES, atol=1e-4)
 
 
+@pytest.mark.parametrize("container", ["OGG", "MP3", "AIFF", "W64", "AU"])
+def test_other_cut_off_files_get_a_warning_and_whole_ones_none(saved, caplog, container):
+    content = wav(np.tile(SAMPLES, (8, 1)), format=container)
+    assert len(read_pair(saved(content))) == 64_000
+    assert not caplog.records
+    assert 16_000 < len(read_pair(saved(content[: len(content) * 2 // 3]))) < 48_000
+    (record,) = caplog.records
+    assert "cut off" in record.getMessage()
+
+
+def test_a_flac_from_a_pipe_or_a_killed_recorder_states_no_length_and_is_read(saved, caplog):
+    samples = np.tile(SAMPLES, (12, 1))
+    content = wav(samples, format="FLAC")
+    content[22:42] = bytes(20)  # STREAMINFO's count of samples and MD5, where zero means unknown
+    np.testing.assert_allclose(read_pair(saved(content)), samples, atol=1e-4)
+    assert (duration_s(saved(content)), caplog.records) == (6, [])
+    left = read_pair(saved(content[:-5000]))
+    np.testing.assert_allclose(left, samples[: len(left)], atol=1e-4)
+    assert len(left) > 64_000
+
+
 def test_a_cut_off_wav_gives_what_is_left_and_one_warning(saved, caplog):
     assert len(read_pair(saved(wav()[:-6400]))) == 6400
     (record,) = caplog.records
