@@ -4,6 +4,7 @@ The names in `__all__` are the public API. They load on first use, so that `earw
 """
 
 import importlib
+import os
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -12,6 +13,10 @@ if TYPE_CHECKING:
     from earward.messages import Estimate, Speech, Utterance
 
 __all__ = ["EarwardError", "Estimate", "Localizer", "Speech", "Utterance"]
+
+# onnxruntime's wheels report their use to Microsoft, and queue the reports on disk, unless this is set before
+# they load. Its disable_telemetry_events() comes too late for the first report.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 _MODULES = {
     "EarwardError": "errors",
