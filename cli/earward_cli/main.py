@@ -1,6 +1,7 @@
 """Entry point: finds the subcommand, and turns errors into one line and an exit code."""
 
 import importlib
+import io
 import logging
 import pkgutil
 import sys
@@ -35,12 +36,14 @@ def cli() -> None:
 
 
 def _fail(message: str, code: int = 1) -> int:
-    click.echo(f"earward: {' '.join(message.splitlines())}", err=True)
+    click.echo(f"earward: {' '.join(map(str.strip, message.splitlines()))}", err=True)
     return code
 
 
 def main(arguments: list[str] | None = None) -> int:
     """Run the command line and return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # A file's name need not fit the locale.
     logging.basicConfig(format="earward: %(message)s", level=logging.WARNING, stream=sys.stderr)
     for package in ("earward", "earward_train", "earward_export", "earward_bridge", "earward_cli"):
         logging.getLogger(package).setLevel(logging.INFO)
