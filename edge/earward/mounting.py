@@ -1,9 +1,12 @@
 """How the microphones sit in the user's world: a turn of the zero, and directions to ignore."""
 
+import logging
 import math
 from collections.abc import Iterable
 
 from earward.errors import SettingsError
+
+log = logging.getLogger(__name__)
 
 _RADIAN_DOUBT = 3.2
 
@@ -18,6 +21,12 @@ class Mounting:
     def __init__(self, offset_deg: float = 0.0, ignore: Iterable[tuple[float, float]] = ()) -> None:
         if not -360 <= offset_deg <= 360:
             raise SettingsError(f"The offset {offset_deg:g} is not an angle. Give degrees from -180 to 180.")
+        if abs(offset_deg) <= _RADIAN_DOUBT and offset_deg % 1:
+            log.warning(
+                "The offset %g is taken as degrees. If it is in radians, give %.0f.",
+                offset_deg,
+                math.degrees(offset_deg),
+            )
         self._offset_deg = _wrap(offset_deg)
         self._sectors_deg = [self._in_array_angles(*sector) for sector in ignore]
 

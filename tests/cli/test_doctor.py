@@ -53,6 +53,7 @@ def test_a_swap_is_found_and_its_cure_works(doctor):
     samples = np.concatenate((talk(40, 2), talk(-40, 2)))
     assert "Add --swap" in doctor(samples, "--sides")[1]
     assert doctor(samples, "--sides", "--swap")[0] == 0
+    assert "remove it" in doctor(samples[:, ::-1], "--sides", "--swap")[1]
 
 
 def test_nothing_is_called_sound_without_evidence(doctor):

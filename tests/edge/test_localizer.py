@@ -116,6 +116,12 @@ def test_samples_that_are_not_numbers_are_counted_and_outlived(rate_hz, bad):
     assert estimates[-1].t > 2.5
 
 
+@pytest.mark.parametrize(("offset_deg", "doubted"), [(0.785, True), (-1.57, True), (3, False), (22.5, False)])
+def test_an_offset_that_looks_like_radians_is_queried(caplog, offset_deg, doubted):
+    Localizer(offset_deg=offset_deg)
+    assert ("radians" in caplog.text) == doubted
+
+
 def test_the_offset_turns_angles_and_sectors_alike():
     samples = np.concatenate((talk(-40, 2), hush(1), talk(30, 2)))
     (utterance,) = only(Utterance, hear(samples, offset_deg=170, ignore=[(115, 145)]))

@@ -17,8 +17,9 @@ _LIVE_S, _FILE_S = 16, 120
 def _print_devices() -> None:
     from earward.sources.devices import list_devices
 
+    devices = list_devices()
     click.echo("Capture devices:")
-    for device in list_devices():
+    for device in devices:
         board = f" = {device.board.title}" if device.board else ""
         click.echo(f"  {device.name}{board} (up to {device.channels} channels)")
 

@@ -13,7 +13,7 @@ _ADVICE = {
     Kind.UNRELATED: "One channel carries static. Reseat the board. Check --pair, --channels and --format.",
     Kind.CLIPPED: "Lower the capture gain, and turn automatic gain off.",
     Kind.QUIET: "Raise the capture gain to the same value on both sides, and turn automatic gain off.",
-    SWAPPED: "Add --swap, or `swap = true` in the settings file.",
+    SWAPPED: "Add --swap, or `swap = true` in the settings file. If it is there already, remove it.",
 }
 
 # Names and values as in Linux's wm8960 and tlv320aic3x drivers.

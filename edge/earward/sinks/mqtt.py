@@ -65,9 +65,7 @@ class MqttSink:
     def close(self) -> None:
         self._closing = True
         self._client.disconnect()
-        if (
-            self._connected
-        ):  # otherwise the thread has nothing to send, and may be asleep or looking up a name
+        if self._connected:  # if not, the thread has nothing to send, and may be asleep or looking up a name
             self._client.loop_stop()
 
     def _complain(self, trouble: str) -> None:
