@@ -18,6 +18,10 @@ def parse_pair(text: str) -> tuple[int, int]:
     return int(match[1]), int(match[2])
 
 
+pair_option = click.option(
+    "--pair", type=parse_pair, default="0,1", metavar="A,B", help="The two channels to use."
+)
+
 _OPTIONS = (
     click.option("--device", metavar="NAME", help="Part of a capture device's name.  [default: a known HAT]"),
     click.option(
@@ -26,8 +30,8 @@ _OPTIONS = (
         metavar="NAME",
         help=f"The HAT, where the device's name does not tell: {', '.join(board.name for board in BOARDS)}.",
     ),
-    click.option("--pair", type=parse_pair, default="0,1", metavar="A,B", help="The two channels to use."),
-    click.option("--swap", is_flag=True, help="Exchange the two channels."),
+    pair_option,
+    click.option("--swap/--no-swap", help="Exchange the two channels."),
     click.option(
         "--format",
         "sample_format",

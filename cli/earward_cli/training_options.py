@@ -6,6 +6,12 @@ from typing import Any
 
 import click
 
+from earward_cli.option_types import number_range
+
+minutes_option = click.option(
+    "--minutes", type=number_range(0.001, 1e6), metavar="N", help="Cut training short to fit this time."
+)
+
 _OPTIONS = (
     click.option(
         "-o",
@@ -25,17 +31,6 @@ _OPTIONS = (
     click.option("--device", default="auto", metavar="NAME", help="cpu, cuda, or auto: CUDA where present."),
     click.option("--force", is_flag=True, help="Replace an earlier run."),
 )
-
-
-def number_range(low: float, high: float) -> Callable[[str], float]:
-    """An option type like click.FloatRange, which lets NaN through."""
-
-    def parse(text: str) -> float:
-        if not low <= float(text) <= high:
-            raise ValueError(f"{text} is not from {low:g} to {high:g}.")
-        return float(text)
-
-    return parse
 
 
 def run_options(function: Callable[..., Any]) -> Callable[..., Any]:

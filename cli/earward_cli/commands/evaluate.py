@@ -6,7 +6,8 @@ from pathlib import Path
 
 import click
 
-from earward_cli.source_options import parse_pair
+from earward_cli.option_types import number_range
+from earward_cli.source_options import pair_option
 
 _log = logging.getLogger(__name__)
 
@@ -36,7 +37,7 @@ _STOCK = "stock"
 )
 @click.option(
     "--spacing-mm",
-    type=click.FloatRange(5, 1000),
+    type=number_range(5, 1000),
     metavar="MM",
     help="For the stock model and the baselines.  [default: the dataset's, or the model's]",
 )
@@ -45,7 +46,7 @@ _STOCK = "stock"
     type=click.Choice(["free-field", "head"]),
     help="For the baselines.  [default: the dataset's, or free-field]",
 )
-@click.option("--pair", type=parse_pair, default="0,1", metavar="A,B", help="The two channels to use.")
+@pair_option
 @click.option("--per-angle", is_flag=True, help="Show every figure for each angle, not only the error.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
 def command(
@@ -67,8 +68,6 @@ def command(
     from earward.model import DEFAULT_SPACING_M, Model
     from earward_train import evaluation
 
-    if spacing_mm is not None and not spacing_mm > 0:  # NaN passes any range
-        raise click.UsageError("--spacing-mm needs a number.")
     names = [name for name in re.split(r"[,\s]+", baselines.upper()) if name not in ("", "NONE")]
     if names == ["ALL"]:
         names = [name for name in evaluation.BASELINES if train or name != "RTF-1NN"]

@@ -1,32 +1,16 @@
 """`earward simulate`"""
 
-import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
+from earward_cli.option_types import angle_list, number, number_range
 from earward_cli.source_options import parse_pair
 
-_MAX_ANGLES = 1801
 _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 _RESPONSES = click.Path(exists=True, path_type=Path)
-
-
-def _parse_angles(text: str) -> tuple[float, ...]:
-    try:
-        if ":" not in text:
-            return tuple(float(part) for part in text.replace("\u2212", "-").split(","))
-        first, last, step = (float(part) for part in text.replace("\u2212", "-").split(":"))
-        count = math.floor((last - first) / step + 1e-9) + 1
-    except (ValueError, ArithmeticError):
-        count = 0
-    if not 1 <= count <= _MAX_ANGLES:
-        raise ValueError(
-            f"{text!r} is neither a list such as -45,0,45 nor FIRST:LAST:STEP such as -90:90:10."
-        )
-    return tuple(round(first + index * step, 6) for index in range(count))
 
 
 def _refuse(context: click.Context, names: tuple[str, ...], reason: str) -> None:
@@ -59,14 +43,14 @@ def _refuse(context: click.Context, names: tuple[str, ...], reason: str) -> None
 @click.option("--mirror", is_flag=True, help="Reverse the sign of the responses' angles.")
 @click.option(
     "--spacing-mm",
-    type=click.FloatRange(5, 500),
+    type=number_range(5, 500),
     metavar="MM",
     help="Between the microphones.  [default: 85 in the classroom, 59 in the living room, "
     "or fitted to the responses]",
 )
 @click.option(
     "--angles",
-    type=_parse_angles,
+    type=angle_list,
     metavar="ANGLES",
     help="A list, or FIRST:LAST:STEP.  [default: -90:90:10, or all measured; for --calibration -90:90:30]",
 )
@@ -84,12 +68,10 @@ def _refuse(context: click.Context, names: tuple[str, ...], reason: str) -> None
     is_flag=True,
     help="As `earward record` would: a labelled take for each angle, and unlabelled talk.",
 )
-@click.option(
-    "--take-seconds", type=click.FloatRange(0.5, 600), default=2.5, metavar="S", help="Of each take."
-)
+@click.option("--take-seconds", type=number_range(0.5, 600), default=2.5, metavar="S", help="Of each take.")
 @click.option(
     "--unlabelled-minutes",
-    type=click.FloatRange(0, 6000),
+    type=number_range(0, 6000),
     default=10.0,
     metavar="M",
     help="Of other talkers.",
@@ -101,7 +83,7 @@ def _refuse(context: click.Context, names: tuple[str, ...], reason: str) -> None
     help="white, diffuse, or a file or folder to play from another direction.",
 )
 @click.option(
-    "--snr-db", type=float, default=20.0, metavar="DB", help="Speech above noise, at the microphones."
+    "--snr-db", type=number, default=20.0, metavar="DB", help="Speech above noise, at the microphones."
 )
 @click.option(
     "--seed", type=click.IntRange(0), default=0, metavar="N", help="Chooses speech, noise and labels."
@@ -150,9 +132,6 @@ def command(context: click.Context, /, **options: Any) -> None:
 
 def _check(context: click.Context) -> None:
     """An option that would have no effect is a mistake."""
-    for name, value in context.params.items():
-        if isinstance(value, float) and math.isnan(value):  # it passes any range
-            raise click.UsageError(f"--{name.replace('_', '-')} needs a number.")
     if context.params["responses"]:
         _refuse(context, ("preset", "case"), "is for a simulated room, not for --responses")
     else:

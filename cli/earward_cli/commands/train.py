@@ -4,8 +4,9 @@ from pathlib import Path
 
 import click
 
-from earward_cli.source_options import parse_pair
-from earward_cli.training_options import number_range, run_options
+from earward_cli.option_types import number_range
+from earward_cli.source_options import pair_option
+from earward_cli.training_options import minutes_option, run_options
 
 
 @click.command(epilog="Example: earward train kitchen -o kitchen-run")
@@ -22,10 +23,8 @@ from earward_cli.training_options import number_range, run_options
     metavar="NAME",
     help="For compact: best, labels-only. For paper: see docs/paper.md.  [default: by device]",
 )
-@click.option(
-    "--minutes", type=number_range(0.001, 1e6), metavar="N", help="Cut training short to fit this time."
-)
-@click.option("--pair", type=parse_pair, default="0,1", metavar="A,B", help="The two channels to use.")
+@minutes_option
+@pair_option
 @run_options
 def command(
     dataset_path: Path,

@@ -1,0 +1,40 @@
+"""Click types for numbers and angles as people type them."""
+
+import math
+from collections.abc import Callable
+
+_MAX_ANGLES = 1801
+
+
+def number(text: str | float) -> float:
+    """A finite number."""
+    from earward.settings import parse_number
+
+    return parse_number(str(text))
+
+
+def number_range(low: float, high: float) -> Callable[[str], float]:
+    """In place of click.FloatRange, which lets NaN through."""
+
+    def parse(text: str) -> float:
+        if not low <= (value := number(text)) <= high:
+            raise ValueError(f"{text} is not from {low:g} to {high:g}.")
+        return value
+
+    return parse
+
+
+def angle_list(text: str) -> tuple[float, ...]:
+    """A list, or FIRST:LAST:STEP."""
+    try:
+        if ":" not in text:
+            return tuple(number(part) + 0.0 for part in text.split(","))
+        first, last, step = map(number, text.split(":"))
+        count = math.floor((last - first) / step + 1e-9) + 1
+    except (ValueError, ArithmeticError):
+        count = 0
+    if not 1 <= count <= _MAX_ANGLES:
+        raise ValueError(
+            f"{text!r} is neither a list such as -45,0,45 nor FIRST:LAST:STEP such as -90:90:10."
+        )
+    return tuple(round(first + index * step, 6) + 0.0 for index in range(count))
