@@ -1,4 +1,4 @@
-"""The options that listen and doctor share beyond the source: the model, and the settings file."""
+"""The options that listen and doctor share beyond the source: the model and its spacing."""
 
 import logging
 from collections.abc import Callable
@@ -7,55 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from earward.errors import SettingsError
+from earward_cli.config_option import config_option
+from earward_cli.option_types import number
 
 if TYPE_CHECKING:
     from earward.model import Model
     from earward.sources import Source
 
 log = logging.getLogger(__name__)
-
-
-def number(text: str | float) -> float:
-    """A click type for numbers as people type them."""
-    from earward.settings import parse_number
-
-    return parse_number(str(text))
-
-
-def _as_default(option: click.Parameter, values: list[str], folder: Path) -> str | list[str]:
-    if option.multiple:
-        return [value for value in values if value]
-    if len(values) != 1 and option.name != "pair":
-        raise click.BadParameter("give one value, not a list.")
-    value = ",".join(values)
-    if not value:
-        raise click.BadParameter("the value is missing.")
-    if isinstance(option.type, click.Path):
-        return str(folder / Path(value.replace("\\", "/")).expanduser())
-    return value
-
-
-def _load_settings(context: click.Context, parameter: click.Parameter, path: Path | None) -> None:
-    """Make the file's settings the defaults, so that the command line overrides them."""
-    if path is None:
-        return
-    from earward.settings import read_settings
-    from earward_cli.commands.listen import command as listen
-
-    options = {
-        option.opts[0].removeprefix("--").replace("-", "_"): option
-        for option in listen.params
-        if isinstance(option, click.Option) and option.expose_value
-    }
-    context.default_map = {}
-    for key, (values, line) in read_settings(path, options).items():
-        try:
-            default = _as_default(options[key], values, path.parent)
-            options[key].type_cast_value(context, default)
-        except click.BadParameter as error:
-            raise SettingsError(f"{path}, line {line}, {key}: {error.message}") from error
-        context.default_map[str(options[key].name)] = default
 
 
 def localizer_options(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -72,15 +31,7 @@ def localizer_options(function: Callable[..., Any]) -> Callable[..., Any]:
         metavar="FILE",
         help="A calibrated model.  [default: stock]",
     )(function)
-    return click.option(
-        "--config",
-        type=click.Path(path_type=Path),
-        metavar="FILE",
-        is_eager=True,
-        expose_value=False,
-        callback=_load_settings,
-        help="Read the options of listen from a TOML file.",
-    )(function)
+    return config_option()(function)
 
 
 def open_model(path: Path | None, spacing_mm: float | None, source: "Source") -> "Model":

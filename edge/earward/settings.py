@@ -88,9 +88,9 @@ def _unknown(key: str, known: Collection[str]) -> ValueError:
 
 def _is_title(line: str, known: Collection[str]) -> bool:
     """Above the settings, any line that does not look like an attempt at one."""
-    return "=" not in line and not difflib.get_close_matches(
-        _key(re.split(r"[\s:;]", line)[0]), known, 1, 0.8
-    )
+    word = _key(re.split(r"[\s:;]", line)[0])
+    names = {*known, *(key.partition("_")[0] for key in known)}  # "offset: 15" is an attempt at offset_deg
+    return "=" not in line and not difflib.get_close_matches(word, names, 1, 0.8)
 
 
 def read_settings(path: Path, known: Collection[str]) -> dict[str, Setting]:

@@ -81,6 +81,25 @@ def test_any_rate_and_pair_become_two_channels_at_16_khz_and_no_spacing_is_made_
     assert not (folder / "dataset.json").exists()
 
 
+def test_the_settings_file_of_listen_gives_the_pair_the_swap_and_the_spacing(
+    record, folder, tmp_path, caplog
+):
+    settings = tmp_path / "earward.toml"
+    settings.write_text('pair = [2, 3]\nswap = true\nspacing_mm = 60\nbutton = true\nmodel = "not yet.onnx"')
+    assert record([np.hstack((hush(3), talk(-50)))], "--angles", "50", "--config", str(settings)) == 0
+    np.testing.assert_array_equal(read_pair(folder / "take-001.wav"), talk(-50)[:, ::-1])
+    assert load_dataset(folder).spacing_m == 0.06
+    assert not caplog.records  # The button of listen mutes, and is not opened here.
+
+
+def test_a_pair_wider_than_the_stock_model_covers_can_be_recorded(record, folder):
+    wide = talk(0)
+    wide[:, 0] = np.roll(wide[:, 0], round(0.4 * np.sin(np.radians(60)) / 343 * RATE_HZ))
+    assert record([wide], "--angles", "60", "--spacing-mm", "400") == 0
+    assert record([hush(1), wide], "--unlabelled") == 0
+    assert (labels(folder), load_dataset(folder).spacing_m) == ([60], 0.4)
+
+
 def test_silent_and_missing_takes_are_listed_for_another_run_which_adds_to_the_rest(record, folder, capsys):
     assert record([talk(-60), hush(3), talk(30)], "--angles", "-60,0,30,60") == 1
     assert capsys.readouterr().err.endswith("--angles 0,60\n")

@@ -44,6 +44,22 @@ def test_doctor_takes_its_share_of_the_same_file(options):
     assert options(CLEAN, command=doctor.command)["pair"] == (1, 0)
 
 
+def test_the_command_line_can_turn_a_switch_of_the_file_off(options):
+    found = options("swap = true\nleds = true\nbutton = true", "--no-swap", "--no-leds", "--no-button")
+    assert (found["swap"], found["leds"], found["button"]) == (False, False, False)
+
+
+def test_doctor_needs_no_right_to_read_the_services_login(options, tmp_path, monkeypatch):
+    (tmp_path / "login").touch()
+    monkeypatch.setattr("os.access", lambda path, mode: Path(path).name != "login")  # root may read anything
+    assert options('mqtt_credentials = "login"\nswap = true', command=doctor.command)["swap"]
+
+
+def test_a_tilde_means_home_only_where_it_names_one(options, tmp_path):
+    assert options('model = "~/room.onnx"')["model"] == Path.home() / "room.onnx"
+    assert options('model = "~room.onnx"')["model"] == tmp_path / "~room.onnx"
+
+
 def test_every_example_in_the_installed_file_is_a_setting(options):
     lines = (ROOT / "edge/deploy/earward.toml").read_text().splitlines()
     found = options("\n".join(line.removeprefix("# ") for line in lines if " = " in line))
@@ -80,6 +96,7 @@ def test_a_file_as_people_save_it_means_the_same(options, how):
     ("content", "words"),
     [
         ("\nspacing = 59", "line 2: there is no setting called spacing. Did you mean spacing_mm"),
+        ("offset: 15\nnode = a", "line 1: there is no setting called offset. Did you mean offset_deg"),
         ("node kitchen", "line 1: this is not a setting"),
         ("node = a\nnode = b", "line 2: node was already set on line 1"),
         ("spacing_mm = wide", "line 1, spacing_mm: 'wide' is not a number"),

@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from earward_cli.localizer_options import localizer_options, number, open_model
+from earward_cli.localizer_options import localizer_options, open_model
+from earward_cli.option_types import number
 from earward_cli.source_options import source_options
 
 if TYPE_CHECKING:
     from earward.sources import SourceSettings
 
-_FILE: dict[str, Any] = {"type": click.Path(path_type=Path), "metavar": "FILE"}
+# Not checked for reading here: doctor and record share the settings, and may not read the login.
+_FILE: dict[str, Any] = {"type": click.Path(readable=False, path_type=Path), "metavar": "FILE"}
 
 
 def _sector(text: str) -> tuple[float, float]:
@@ -42,8 +44,8 @@ def _sector(text: str) -> tuple[float, float]:
 )
 @click.option("--mqtt-ca", **_FILE, help="The authority to trust for TLS.  [default: the system's]")
 @click.option("--discovery/--no-discovery", default=True, help="Announce the device to Home Assistant.")
-@click.option("--leds", is_flag=True, help="Show the direction on the HAT's LEDs.")
-@click.option("--button", is_flag=True, help="Mute and unmute with the HAT's button.")
+@click.option("--leds/--no-leds", help="Show the direction on the HAT's LEDs.")
+@click.option("--button/--no-button", help="Mute and unmute with the HAT's button.")
 @click.option("--serial", metavar="PATH", help="Send the direction to a microcontroller on this port.")
 def command(
     *,

@@ -11,17 +11,15 @@ from click.core import ParameterSource
 
 from earward.errors import SettingsError
 from earward.recording.plan import WALKING_S, Plan
-from earward_cli.localizer_options import number, open_model
+from earward_cli.config_option import config_option
+from earward_cli.localizer_options import open_model
+from earward_cli.option_types import angle_list, number, number_range
 from earward_cli.source_options import source_options
 
 if TYPE_CHECKING:
     from earward.sources import SourceSettings
 
 _ONLY_FOR_TAKES = ("angles", "seconds", "delay", "button")
-
-
-def _angles(text: str) -> tuple[float, ...]:
-    return tuple(number(part) + 0.0 for part in text.split(","))
 
 
 def _refuse_idle_options(context: click.Context, unlabelled: bool) -> None:
@@ -36,10 +34,10 @@ def _refuse_idle_options(context: click.Context, unlabelled: bool) -> None:
 @click.argument("source", required=False)
 @click.option(
     "--angles",
-    type=_angles,
+    type=angle_list,
     default=",".join(f"{angle:g}" for angle in Plan.angles_deg),
     metavar="A,B,...",
-    help="One take at each, in degrees.",
+    help="One take at each, in degrees; or FIRST:LAST:STEP.",
 )
 @click.option("--seconds", type=number, default=Plan.take_s, metavar="S", help="The length of a take.")
 @click.option(
@@ -54,8 +52,12 @@ def _refuse_idle_options(context: click.Context, unlabelled: bool) -> None:
     "--max-mb", type=number, default=100, metavar="MB", help="The most unlabelled speech for DATASET to hold."
 )
 @click.option(
-    "--spacing-mm", type=number, metavar="MM", help="Between the microphones.  [default: the board's]"
+    "--spacing-mm",
+    type=number_range(10, 1000),
+    metavar="MM",
+    help="Between the microphones.  [default: the board's]",
 )
+@config_option(unused=["button"])
 @source_options
 def command(
     *,
@@ -88,17 +90,19 @@ def command(
     with ExitStack() as stack:
         audio = stack.enter_context(open_source(source, source_settings))
         store = stack.enter_context(Store(dataset))
-        if spacing_mm is None and store.spacing_m is not None:
-            model = checks.nearest_stock_model(store.spacing_m)
-        else:
-            model = open_model(None, spacing_mm, audio)
-            if spacing_mm is not None or (audio.board and audio.board.spacing_m):
-                store.note_spacing(model.spacing_m)
+        if spacing_mm is not None:
+            store.note_spacing(spacing_mm / 1000)
+        elif store.spacing_m is None and audio.board and audio.board.spacing_m:
+            store.note_spacing(audio.board.spacing_m)
+        spacing_m = store.spacing_m or open_model(None, None, audio).spacing_m
+        model = checks.nearest_stock_model(spacing_m)
 
         if unlabelled:
             stop = threading.Event()
+            # To checks that expect a narrower pair, a wide one looks inverted.
+            localizer = Localizer(model, smooth=False, check_channels=spacing_m <= model.spacing_m)
             with stopping_on_signals(stop):
-                ambient.collect(audio, store, Localizer(model, smooth=False), max_mb, stop, click.echo)
+                ambient.collect(audio, store, localizer, max_mb, stop, click.echo)
             return
 
         controls = stack.enter_context(Controls(audio_on_stdin=source in ("-", "/dev/stdin")))
@@ -110,5 +114,5 @@ def command(
                 controls.has_button = True
             elif not controls.has_keys:
                 raise SettingsError("Nothing can start a take. Mend the button, or run this in a terminal.")
-        examine = partial(checks.examine, model=model, pair=source_settings.pair)
+        examine = partial(checks.examine, model=model, pair=source_settings.pair, spacing_m=spacing_m)
         Guide(plan, Tape(audio), store, controls, examine, click.echo).run()

@@ -1,5 +1,6 @@
 """What can be wrong with a take: no speech, a faulty channel, clipping, or an unlikely side."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,6 +11,8 @@ from earward.channel_checks import ChannelMonitor, Fault, Kind
 from earward.features import RATE_HZ, STEP_S, STEP_SAMPLES
 from earward.localizer import Localizer
 from earward.model import STOCK_SPACINGS_M, Model
+
+log = logging.getLogger(__name__)
 
 _SPEECH_SHARE = 0.25
 _ENOUGH_SPEECH_S = 2.0  # however long the take
@@ -46,14 +49,25 @@ class Reading:
 
 def nearest_stock_model(spacing_m: float) -> Model:
     """A dataset may have a spacing that the stock model does not cover. The nearest still tells the side."""
-    return Model(None, float(np.clip(spacing_m, *STOCK_SPACINGS_M)))
+    nearest_m = float(np.clip(spacing_m, *STOCK_SPACINGS_M))
+    if nearest_m != spacing_m:
+        log.warning(
+            "The stock model does not cover %g mm, so it can check takes only roughly.", 1000 * spacing_m
+        )
+    return Model(None, nearest_m)
 
 
-def examine(samples: np.ndarray, azimuth_deg: float, model: Model, pair: tuple[int, int] = (0, 1)) -> Reading:
+def examine(
+    samples: np.ndarray,
+    azimuth_deg: float,
+    model: Model,
+    pair: tuple[int, int] = (0, 1),
+    spacing_m: float = 0,
+) -> Reading:
     """Listen to a take, float32 `(n, 2)` at 16 kHz, which came from the source's channels `pair`."""
     localizer = Localizer(model, smooth=False, check_channels=False)
     # The spacing may be a guess, and a wider pair than expected would pass for an inverted one.
-    monitor = ChannelMonitor(max(STOCK_SPACINGS_M))
+    monitor = ChannelMonitor(max(*STOCK_SPACINGS_M, spacing_m))
     estimates = []
     faults: list[Fault] = []
     for start in range(0, len(samples) - STEP_SAMPLES + 1, STEP_SAMPLES):
