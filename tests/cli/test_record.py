@@ -19,10 +19,10 @@ from bridge.wire import PATIENCE_S, wait_until
 from earward.audio_file import duration_s, read_pair
 from earward.dataset import load_dataset
 from earward_cli.main import main
+from listening import EARWARD
 from talker import RATE_HZ, hush, talk
 
 ANGLES = [-90, -60, -30, 0, 30, 60, 90]
-EARWARD = [sys.executable, "-m", "earward_cli"]
 
 
 @pytest.fixture
