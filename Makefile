@@ -1,5 +1,6 @@
 PYTHON ?= python3
-DATA ?= ../shared/data
+# The public speech, noise, rooms and recordings: see docs/benchmarks.md.
+DATA ?= $(error Give the public data's folder, as in: make $@ DATA=/path/to/data)
 BIN := .venv/bin
 BENCHMARKS := stock accuracy calibration paper tracking false_lines speed endurance
 

@@ -1,18 +1,35 @@
 """Writing results so that a kill or a full disk never leaves half of one."""
 
+import fcntl
 import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from earward.errors import SettingsError
+from earward.errors import EarwardError, SettingsError
 
 
 def refuse_overwrite(path: Path, force: bool) -> None:
     """Raise if `path` holds something and the user did not ask to replace it. An empty folder is free."""
     if not force and path.exists() and not (path.is_dir() and not any(path.iterdir())):
         raise SettingsError(f"{path} already exists. Choose another name, or add --force to replace it.")
+
+
+@contextmanager
+def exclusive(folder: Path, if_taken: EarwardError) -> Iterator[None]:
+    """Hold a folder against other processes that ask for it. A kill releases it."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError as cause:
+            raise if_taken from cause
+        except OSError:
+            pass  # Some network file systems have no locks.
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def _beside(path: Path, purpose: str) -> Path:

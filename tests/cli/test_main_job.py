@@ -18,6 +18,7 @@ from earward.audio_file import read_pair
 from earward.dataset import load_dataset
 from earward.decoder import Decoder
 from earward.errors import ModelError, SettingsError
+from earward.files import exclusive
 from earward.model import Model
 from earward_cli.main import main
 from earward_export import exporter
@@ -194,6 +195,15 @@ def test_an_interrupted_run_resumes_to_the_same_model(dataset, tmp_path, monkeyp
         load_run(tmp_path / "broken")
     with pytest.raises(SettingsError, match="other data or options"):
         train(data, tmp_path / "broken", replace(settings, seed=4))
+    retaken = shutil.copytree(dataset, tmp_path / "retaken")
+    soundfile.write(retaken / "<i>0.wav", cased(1), 16000)
+    with pytest.raises(SettingsError, match="other data or options"):
+        train(load_dataset(retaken), tmp_path / "broken", settings)
+    with (
+        exclusive(tmp_path / "broken", SettingsError()),
+        pytest.raises(SettingsError, match="Another training"),
+    ):
+        train(data, tmp_path / "broken", settings)
     resumed, whole = (train(data, tmp_path / name, settings) for name in ("broken", "whole"))
     assert resumed.errors_deg == whole.errors_deg
     assert load_run(tmp_path / "broken").id == load_run(tmp_path / "whole").id

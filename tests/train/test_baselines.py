@@ -3,9 +3,9 @@ import pytest
 
 from earward.errors import DatasetError
 from earward_train.baselines import GccPhat, Microphones, Music, RtfNearest, SrpPhat, locate
-from earward_train.baselines.reference import Pyroomacoustics
 from earward_train.demo_speech import TEST_SPEECH
 from earward_train.simulation import Noise, Speech, random_scenes
+from library_doa import Pyroomacoustics
 
 ANGLES = np.array([-70.0, -25, 0, 10, 55])
 FREE, HEAD = Microphones(0.085), Microphones(0.18, "head")

@@ -55,8 +55,8 @@ def save_run(folder: Path, run: Run) -> None:
 
 
 def load_run(folder: Path) -> Run:
-    """Read onto the CPU, in evaluation mode."""
-    path = folder / RUN_FILE
+    """Read a run's folder, or its `run.pt`, onto the CPU, in evaluation mode."""
+    path = folder if folder.is_file() else folder / RUN_FILE
     if not path.is_file():
         if (folder / "checkpoints").is_dir():
             raise ModelError(f"{folder} is unfinished. Repeat the earward train command to resume it.")

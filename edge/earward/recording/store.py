@@ -1,11 +1,11 @@
 """Adding recordings to a dataset's folder, without ever harming what is there."""
 
-import fcntl
 import io
 import logging
 import os
 import re
 import shutil
+from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 from typing import Self
@@ -16,7 +16,7 @@ import soundfile
 from earward.dataset import INFO_FILE, LABELS_FILE, Label, load_dataset, write_info
 from earward.errors import DatasetError, SettingsError
 from earward.features import RATE_HZ
-from earward.files import atomic_file, write_atomically
+from earward.files import atomic_file, exclusive, write_atomically
 from earward.labels import format_labels, read_labels
 
 log = logging.getLogger(__name__)
@@ -38,14 +38,12 @@ class Store:
         if not os.access(folder, os.W_OK):
             raise DatasetError(f"{folder} cannot be written to. Check its permissions, or choose another.")
         self.folder, self.speech_folder = folder, folder / "unlabelled"
-        self._lock = os.open(folder, os.O_RDONLY)
-        try:
-            self._take_lock()
+        with ExitStack() as opening:
+            taken = DatasetError(f"Another earward record is adding to {folder}. Stop it first.")
+            opening.enter_context(exclusive(folder, taken))
             # Whatever is wrong with the dataset shows now, and not after the first take.
             self._dataset = load_dataset(folder, need_labels=False)
-        except BaseException:
-            os.close(self._lock)
-            raise
+            self._lock = opening.pop_all()
         self.spacing_m = self._dataset.spacing_m
         numbered = (_NUMBERED.match(recording.path.name) for recording in self._dataset.recordings)
         self._numbers = count(max((int(match[1]) for match in numbered if match), default=0) + 1)
@@ -56,21 +54,11 @@ class Store:
         ):
             left_by_a_kill.unlink()
 
-    def _take_lock(self) -> None:
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError as cause:
-            raise DatasetError(
-                f"Another earward record is adding to {self.folder}. Stop it first."
-            ) from cause
-        except OSError:
-            pass  # Some network file systems have no locks.
-
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        os.close(self._lock)
+        self._lock.close()
 
     def note_spacing(self, spacing_m: float) -> None:
         """Write the spacing down, or raise if the dataset was recorded with another."""

@@ -1,6 +1,5 @@
 """`earward train-stock`: a supervised fit of the stock network to a pool of random clips."""
 
-import shutil
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,10 +16,10 @@ from earward.posterior import AngleGrid
 from earward_train.compact.network import ANGLES_DEG, DIRECT_POOL, Pooled, StockNetwork, label_density
 from earward_train.excerpts import EXCERPT_STEPS, Excerpts
 from earward_train.run import Run, save_run
+from earward_train.run_folder import checkpoints_in
 from earward_train.stock.pool import make_pools
 from earward_train.stock.scenes import CLIP_STEPS
 from earward_train.trainer import Curve, Stage, Trainer, choose_device
-from earward_train.training import claim_folder
 
 _BATCH_CLIPS = 12
 _BATCH_STEPS = 8  # consecutive steps of each clip; their windows overlap, and share the trunk's work
@@ -176,16 +175,16 @@ def train_stock(
     """Train, or resume, and write a run that `export` takes. Returns the learning curve."""
     device = choose_device(settings.device)
     request = (speech.resolve(), noise and noise.resolve(), settings.clips, settings.steps, settings.seed)
-    trainer = Trainer(claim_folder(folder, request, force), settings.seed, device)
-    training, validation = make_pools(speech, noise, settings.clips, trainer)
-    trainer.seeded("weights")
-    network = StockNetwork().to(device)
+    with checkpoints_in(folder, request, force) as checkpoints:
+        trainer = Trainer(checkpoints, settings.seed, device)
+        training, validation = make_pools(speech, noise, settings.clips, trainer)
+        trainer.seeded("weights")
+        network = StockNetwork().to(device)
 
-    def loss(step: int, rng: np.random.Generator) -> Tensor:
-        return _loss(_predict(network, training[rng.integers(len(training), size=_BATCH_CLIPS)], rng))
+        def loss(step: int, rng: np.random.Generator) -> Tensor:
+            return _loss(_predict(network, training[rng.integers(len(training), size=_BATCH_CLIPS)], rng))
 
-    stage = Stage("stock", settings.steps, max_gradient_norm=1.0)
-    trainer.fit(stage, network, _optimizers(network), loss, lambda: _error_deg(network, validation))
-    save_run(folder, Run(network.cpu(), _excerpts(validation)))
-    shutil.rmtree(trainer.checkpoints)
+        stage = Stage("stock", settings.steps, max_gradient_norm=1.0)
+        trainer.fit(stage, network, _optimizers(network), loss, lambda: _error_deg(network, validation))
+        save_run(folder, Run(network.cpu(), _excerpts(validation)))
     return trainer.curves[stage.name]
