@@ -16,6 +16,9 @@ import torch
 from earward.dataset import write_labels
 from earward.generation import Generator
 from earward_export.exporter import export
+from earward_train.compact.delay_law import DelayLaw
+from earward_train.compact.fit import new_vae
+from earward_train.compact.table import NEAR_FREE_FIELD
 from earward_train.corpus import read_corpus
 from earward_train.experiments.bench import MODEL_FILE, Bench, Row, plan_rows
 from earward_train.experiments.designs import PAPER_COUNTS, Sources, open_bench
@@ -23,14 +26,16 @@ from earward_train.experiments.estimates import score_together
 from earward_train.paper.precision import fast_on_cpu, has_fast_bfloat16
 from earward_train.paper.split import Split
 from earward_train.paper.warm_started import WarmStarted
-from earward_train.simulation import redraw_labels
+from earward_train.simulation import CLASSROOM, redraw_labels
 from earward_train.training import TrainSettings
 from scoreboard import Scoreboard, parser
 
 LABELS = 494
 PAPER, COMPACT = Row("paper-cpu", LABELS), Row("compact-best", LABELS)
 RIVALS = [Row("paper-cnn", LABELS), Row("srp-phat", 0), Row("music", 0)]
+ANGLES_DEG, SPACING_M = range(-90, 91, 10), CLASSROOM.spacing_m
 TIMING_S = 10.0
+COMPACT_BATCH = 128
 EXACT_BATCHES = (8, 32)  # the paper's 256 is slower on a CPU, and needs several gigabytes
 
 
@@ -96,7 +101,7 @@ def compact_accuracy(board: Scoreboard, bench: Bench) -> None:
 
 def generated_delays(board: Scoreboard, bench: Bench, row: Row) -> None:
     generator = Generator.of_model(bench.folder / str(row) / MODEL_FILE)
-    phases = generator.sample(range(-90, 91, 10), 10, np.random.default_rng(0))
+    phases = generator.sample(ANGLES_DEG, 10, np.random.default_rng(0))
     misses = np.abs(phases.peak_delays() - phases.expected_delays())
     board.check(f"{row.method}, angles of 19 generated within half a sample", np.sum(misses <= 0.5), ">=", 17)
 
@@ -116,7 +121,7 @@ def windows_a_second(network: torch.nn.Module, batch: int, loss: Callable[[], to
 def throughput(board: Scoreboard, bench: Bench, architectures: list[str]) -> None:
     torch.set_num_threads(1)
     dataset, rng, recipe = redraw_labels(bench.dataset, LABELS), np.random.default_rng(0), WarmStarted()
-    exact = recipe.network(list(range(-90, 91, 10)), 0.085, recipe.widths)
+    exact = recipe.network(ANGLES_DEG, SPACING_M, recipe.widths)
     split = Split.of(read_corpus(dataset, exact, bench.folder))
 
     def exact_loss(batch: int) -> torch.Tensor:
@@ -125,11 +130,23 @@ def throughput(board: Scoreboard, bench: Bench, architectures: list[str]) -> Non
     baseline = max(windows_a_second(exact, batch, partial(exact_loss, batch)) for batch in EXACT_BATCHES)
     board.report("exact enumeration, unlabelled windows a second", baseline)
     if "paper" in architectures:
-        vae = recipe.build(split, 0.085)
+        vae = recipe.build(split, SPACING_M)
         loss = fast_on_cpu(vae.device)(recipe.elbo_loss(vae, split))
         rate = windows_a_second(vae, recipe.batch, lambda: loss(0, rng))
         board.check(f"CPU recipe, {rate:.0f} a second, times as many", rate / baseline, ">=", 10)
-    # COMPACT
+    if "compact" in architectures:
+        # As in training, the fixed stock layers run once, while the corpus is read.
+        compact = new_vae(
+            DelayLaw(SPACING_M), split.corpus.azimuth_deg[split.train], NEAR_FREE_FIELD, SPACING_M
+        )
+        corpus = read_corpus(dataset, compact, bench.folder)
+        unlabelled = corpus.unlabelled
+        rate = windows_a_second(
+            compact,
+            COMPACT_BATCH,
+            lambda: compact.loss(corpus.windows(rng.choice(unlabelled, COMPACT_BATCH))),
+        )
+        board.check(f"compact, {rate:.0f} a second, times as many", rate / baseline, ">=", 100)
 
 
 def main() -> int:

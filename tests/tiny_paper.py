@@ -12,7 +12,7 @@ from talker import RATE_HZ, talk
 ANGLES_DEG = (-60, -10, 40)
 TINY = Widths(conv1=4, conv2=4, hidden=12, latent=2)
 QUICK = WarmStarted(
-    widths=TINY, classifier_steps=120, decoder_steps=500, encoder_steps=5, elbo_steps=5, batch=8
+    widths=TINY, classifier_steps=120, decoder_steps=500, encoder_steps=5, elbo_steps=5, batch=16
 )
 KEPT_RUN = Path(__file__).parent / "formats" / "paper-1"
 

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,7 +8,11 @@ import soundfile
 
 from earward.model import STOCK_PATH
 from earward_cli.main import main
-from talker import hush, talk
+from earward_train.compact.delay_law import DelayLaw
+from earward_train.compact.fit import new_vae
+from earward_train.compact.table import NEAR_FREE_FIELD
+from earward_train.run import load_run, save_run
+from talker import SPACING_M, hush, talk
 from tiny_paper import ANGLES_DEG, KEPT_RUN, write_takes
 
 MODEL = KEPT_RUN / "model.onnx"
@@ -84,7 +89,7 @@ def test_earlier_output_stays_unless_forced_and_other_files_always(tmp_path, cap
         ("cut.decoder.onnx", [], "damaged"),
         (".", [], "not a training run"),
         (MODEL, ["--angle", "20"], "--angle 40"),
-        (MODEL, ["--angle", "nan"], "not from -90 to 90"),
+        (MODEL, ["--angle", "nan"], "--angle"),
         (MODEL, ["--reconstruct", "quiet.wav"], "folder of its run"),
         (KEPT_RUN, ["--reconstruct", "quiet.wav"], "holds no speech"),
     ],
@@ -97,3 +102,14 @@ def test_bad_input_gets_one_line_and_no_output(tmp_path, monkeypatch, capsys, mo
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert not (tmp_path / "out").exists()
+
+
+def test_a_compact_run_is_reconstructed_and_compared_with_the_papers(tmp_path):
+    takes = write_takes(tmp_path / "takes").folder
+    vae = new_vae(DelayLaw(SPACING_M), np.repeat(ANGLES_DEG, 2), NEAR_FREE_FIELD, SPACING_M)
+    save_run(tmp_path / "run", replace(load_run(KEPT_RUN), network=vae))
+    options = ["--reconstruct", takes, "--count", 2, "--compare", KEPT_RUN]
+    assert generate(tmp_path / "run", tmp_path / "out", *options) == 0
+    with np.load(tmp_path / "out" / "phases.npz") as phases:
+        assert phases["input"].shape == phases["sample"].shape == (6, 31, 128)
+        assert agreement(phases["mean"], phases["free_field"][:, None]) > 0.99

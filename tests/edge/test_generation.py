@@ -37,7 +37,9 @@ def test_samples_follow_the_architectures_likelihood(architecture, expected):
 @given(st.floats(-20, 20), st.sampled_from([127, 128]))
 def test_the_inverse_fft_of_a_lead_peaks_at_that_lead(lead_samples, bins):
     phase = np.angle(np.exp(2j * np.pi * np.arange(1, bins + 1) / 256 * lead_samples))[None]
-    generator = Generator("paper-normal", np.array([0.0]), 0.085, 2, lambda index, latent: (phase, np.zeros_like(phase)))
+    generator = Generator(
+        "paper-normal", np.array([0.0]), 0.085, 2, lambda index, latent: (phase, np.zeros_like(phase))
+    )
     phases = generator.sample([0], 1, np.random.default_rng(0))
     assert phases.peak_delays() == pytest.approx([lead_samples], abs=0.04)
     assert phases.responses(phases.sample).max() == pytest.approx(1, abs=0.01)

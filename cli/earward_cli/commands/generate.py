@@ -40,6 +40,7 @@ _FILES = ("phases.npz", "compared.npz", "phases.png", "delays.png", "histograms.
 @click.option("--count", type=click.IntRange(1), default=10, metavar="N", help="Sequences for each angle.")
 @click.option(
     "--reconstruct",
+    "audio",
     type=_PATH,
     metavar="AUDIO",
     help="Encode and decode windows of this dataset or audio file. MODEL must be a run.",
@@ -85,7 +86,7 @@ def _generate(
     model: Path,
     angles: tuple[float, ...],
     count: int,
-    reconstruct: Path | None,
+    audio: Path | None,
     pair: tuple[int, int],
     seed: int,
 ) -> "Phases":
@@ -95,16 +96,16 @@ def _generate(
 
     rng = np.random.default_rng(seed)
     if model.is_file():
-        if reconstruct:
+        if audio:
             raise click.UsageError(
                 f"{model} holds no encoder. For --reconstruct, give the folder of its run."
             )
         generator = Generator.of_model(model)
     else:
-        from earward_train.generation import from_run
+        from earward_train.generation.from_run import generator_of, load_vae, reconstruct
 
-        vae = from_run.load_vae(model)
-        if reconstruct:
-            return from_run.reconstruct(vae, reconstruct, angles or vae.angles_deg.tolist(), count, rng, pair)
-        generator = from_run.generator_of(vae)
+        vae = load_vae(model)
+        if audio:
+            return reconstruct(vae, audio, angles or vae.angles_deg.tolist(), count, rng, pair)
+        generator = generator_of(vae)
     return generator.sample(angles or generator.angles_deg.tolist(), count, rng)

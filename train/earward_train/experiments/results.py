@@ -14,6 +14,7 @@ from earward_train.experiments.bench import Row
 Table = dict[str, dict[Row, Scores]]  # by the test set's title
 
 _MAE, _ACCURACY = "MAE (degrees)", "accuracy (%)"
+_MARKERS = "os^vD"  # hollow and unalike, since points often coincide
 
 
 def _figures(scores: Scores) -> dict[str, float]:
@@ -60,7 +61,8 @@ def _curves(axes: Axes, values: dict[Row, float], methods: list[str], measure: s
         if 0 in points:
             axes.axhline(points[0], color=f"C{colour}", linestyle="--", label=method)
         else:
-            axes.plot(list(points), list(points.values()), "o-", color=f"C{colour}", label=method)
+            style = f"C{colour}{_MARKERS[colour % len(_MARKERS)]}-"
+            axes.plot(list(points), list(points.values()), style, fillstyle="none", label=method)
     counts = sorted({row.labels for row in values} - {0})
     axes.set(xscale="log", xlabel="labels", ylabel=measure, ylim=(0, 100 if measure == _ACCURACY else None))
     axes.set_xticks(counts, map(str, counts))
@@ -69,18 +71,19 @@ def _curves(axes: Axes, values: dict[Row, float], methods: list[str], measure: s
 
 def _bars(axes: Axes, values: dict[Row, float], methods: list[str], measure: str) -> None:
     colours = [f"C{methods.index(row.method)}" for row in values]
-    bars = axes.barh([row.method for row in values], list(values.values()), color=colours)
+    names = [f"{row.method}, {row.labels} labels" if row.labels else row.method for row in values]
+    bars = axes.barh(names, list(values.values()), color=colours)
     axes.bar_label(bars, fmt="%.1f", padding=2)
-    axes.margins(x=0.12)
+    axes.margins(x=0.2)
     axes.set_xlabel(measure)
     axes.yaxis.set_inverted(True)
 
 
 def as_figure(table: Table) -> Figure:
-    """Curves over the number of labels, or bars if there is only one such number."""
+    """Curves over the number of labels, or bars if each method has only one such number."""
     rows, measures = _rows(table), _measures(table)
     methods = list(dict.fromkeys(row.method for row in rows))
-    counts = {row.labels for row in rows} - {0}
+    is_sweep = len(rows) > len(methods)
     figure = Figure(figsize=(10, 3.4 * len(measures) + 0.6), layout="constrained")
     panels = figure.subplots(len(measures), len(table), squeeze=False)
     for (line, column), axes in np.ndenumerate(panels):
@@ -88,9 +91,9 @@ def as_figure(table: Table) -> Figure:
         values = {
             row: figures[measure] for row, each in scores.items() if measure in (figures := _figures(each))
         }
-        (_curves if len(counts) > 1 else _bars)(axes, values, methods, measure)
-        axes.set_title(f"{title}, {min(counts)} labels" if len(counts) == 1 else title)
-    if len(counts) > 1:
+        (_curves if is_sweep else _bars)(axes, values, methods, measure)
+        axes.set_title(title)
+    if is_sweep:
         figure.legend(
             *panels[0, -1].get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False
         )

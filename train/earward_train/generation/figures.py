@@ -10,7 +10,7 @@ from earward.features import FREQUENCIES_HZ, RATE_HZ
 from earward.generation import LAGS_SAMPLES, Phases
 from earward.geometry import free_field_delay_s
 
-_MAX_TICKS = 13
+_MAX_TICKS = 9
 _MAX_ROWS = 6200  # frames drawn; an image has fewer pixels than that anyway
 _MAX_CURVES = 3
 _LAG_MARGIN_SAMPLES = 6
@@ -76,7 +76,7 @@ def delay_figure(phases: Phases) -> Figure:
         axes.set(title=title, xlabel="lead of channel 1 (samples)")
     if len(rows) <= _MAX_CURVES:
         panels[0].set_ylabel("inverse FFT")
-        panels[0].legend(frameon=False)
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
     else:
         _label_angles(panels[0], rows, phases.angles_deg)
         figure.colorbar(mesh, ax=panels, label="inverse FFT (dots: its peak)")

@@ -37,8 +37,8 @@ class WarmStarted:
     classifier_steps: int = 2500
     decoder_steps: int = 1000
     encoder_steps: int = 500
-    elbo_steps: int = 800
-    batch: int = 64
+    elbo_steps: int = 400
+    batch: int = 128
     top_k: int = 2
     alpha: float = 5000
 
@@ -84,14 +84,14 @@ class WarmStarted:
 
     def _classifier_loss(self, vae: PaperVAE, mixer: Mixer) -> Loss:
         def loss(step: int, rng: np.random.Generator) -> Tensor:
-            windows, classes = mixer.batch(rng, 2 * self.batch, _MIXED_WINDOWS)
+            windows, classes = mixer.batch(rng, self.batch, _MIXED_WINDOWS)
             return cross_entropy(vae.classify(windows), classes)
 
         return loss
 
     def _encoder_loss(self, vae: PaperVAE, split: Split, indices: np.ndarray, classes: np.ndarray) -> Loss:
         def loss(step: int, rng: np.random.Generator) -> Tensor:
-            chosen = rng.integers(len(indices), size=self.batch)
+            chosen = rng.integers(len(indices), size=self.batch // 2)
             windows = shifted(split.corpus.windows(indices[chosen]))
             return labelled_cost(vae, windows, torch.as_tensor(classes[chosen], device=vae.device)).mean()
 
