@@ -94,6 +94,6 @@ def test_the_angle_and_confidence_of_a_normal_density(mean, width):
 
 
 @pytest.mark.parametrize("index", [0, 1, 3])
-def test_certainty_gives_the_grid_angle_even_at_the_ends(index):
-    angles = np.array([-90.0, -30, 30, 90])
+def test_certainty_gives_the_grid_angle_even_at_the_ends_of_an_uneven_grid(index):
+    angles = np.array([-90.0, 0, 30, 90])
     assert AngleGrid(angles).locate(np.eye(4)[index])[0] == angles[index]
