@@ -1,7 +1,8 @@
 """Voice detection that decides whether the network runs at all."""
 
+# webrtcvad's own wrapper around this module looks up its version on import, which is a tenth of start-up.
+import _webrtcvad
 import numpy as np
-import webrtcvad
 
 from earward.features import FREQUENCIES_HZ, RATE_HZ, Step
 
@@ -22,7 +23,9 @@ class VoiceDetector:
     """
 
     def __init__(self) -> None:
-        self._webrtc = webrtcvad.Vad(_WEBRTC_MODE)
+        self._webrtc = _webrtcvad.create()
+        _webrtcvad.init(self._webrtc)
+        _webrtcvad.set_mode(self._webrtc, _WEBRTC_MODE)
         self._loudness = 0.0
 
     def hears_voice(self, samples: np.ndarray, step: Step) -> bool:
@@ -37,6 +40,7 @@ class VoiceDetector:
         pcm = mono.clip(-32767, 32767).astype(np.int16)[len(mono) % _WEBRTC_SAMPLES :]
         # Every frame goes in, even after a yes: the detector adapts as it listens.
         votes = [
-            self._webrtc.is_speech(frame.tobytes(), RATE_HZ) for frame in pcm.reshape(-1, _WEBRTC_SAMPLES)
+            _webrtcvad.process(self._webrtc, RATE_HZ, frame.tobytes(), len(frame))
+            for frame in pcm.reshape(-1, _WEBRTC_SAMPLES)
         ]
         return any(votes)
