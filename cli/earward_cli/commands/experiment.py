@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from earward_cli.training_options import number_range
+from earward_cli.option_types import number_range
 
 _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 _RESPONSES = click.Path(exists=True, path_type=Path)

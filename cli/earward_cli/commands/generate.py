@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from earward_cli.option_types import number_range
 from earward_cli.source_options import parse_pair
-from earward_cli.training_options import number_range
 
 if TYPE_CHECKING:
     from earward.generation import Phases

@@ -92,13 +92,13 @@ class _Fold:
     spacing_m: float
 
     def fit_labels(self, prior_name: str) -> CompactVAE:
-        start = self.untrained(self.law, self.fitter.labelled, _PRIORS[prior_name])
+        start = self._untrained(self.law, self.fitter.labelled, _PRIORS[prior_name])
         return self.fitter.fit(f"labels, {prior_name}, fold {self.name}", start)
 
     def fit_unlabelled(self, start: CompactVAE) -> CompactVAE:
         return self.fitter.fit(f"unlabelled audio, fold {self.name}", start, self.fitter.corpus.unlabelled)
 
-    def untrained(self, law: DelayLaw, labelled: np.ndarray, prior: Prior) -> CompactVAE:
+    def _untrained(self, law: DelayLaw, labelled: np.ndarray, prior: Prior) -> CompactVAE:
         self.fitter.trainer.seeded("weights")
         return new_vae(law, self.fitter.corpus.azimuth_deg[labelled], prior, self.spacing_m).to(
             self.fitter.trainer.device
@@ -107,7 +107,7 @@ class _Fold:
     def stock(self) -> CompactVAE:
         """The stock model at this spacing, told of swapped channels."""
         spacing_m = float(np.clip(self.spacing_m, *STOCK_SPACINGS_M) * np.sign(self.law.spacing_m))
-        return self.untrained(DelayLaw(spacing_m), self.fitter.labelled[:0], FREE_FIELD)
+        return self._untrained(DelayLaw(spacing_m), self.fitter.labelled[:0], FREE_FIELD)
 
 
 def calibrate(corpus: Corpus, trainer: Trainer, spacing_m: float | None, *, compare: bool = True) -> Outcome:
@@ -123,11 +123,14 @@ def calibrate(corpus: Corpus, trainer: Trainer, spacing_m: float | None, *, comp
     law = Takes.of(corpus, labelled).law()
     time_per_step = 0.8 / ((len(splits) + 1) * (len(_PRIORS) * LABELLED_STEPS + compare * UNLABELLED_STEPS))
 
-    def fold(name: str, training: np.ndarray, held_out: np.ndarray) -> _Fold:
+    def fold(name: str, training: np.ndarray, held_out: np.ndarray, own_law: DelayLaw) -> _Fold:
         fitter = Fitter(corpus, trainer, training, held_out, time_per_step)
-        return _Fold(name, fitter, Takes.of(corpus, training).law(), spacing_m or abs(law.spacing_m))
+        return _Fold(name, fitter, own_law, spacing_m or abs(law.spacing_m))
 
-    trials = [fold(str(number), *split) for number, split in enumerate(splits, 1)]
+    trials = [
+        fold(str(number), training, held_out, Takes.of(corpus, training).law())
+        for number, (training, held_out) in enumerate(splits, 1)
+    ]
     true_deg = corpus.azimuth_deg[np.concatenate([held_out for _, held_out in splits])]
 
     def held_out_deg(vaes: list[CompactVAE]) -> np.ndarray:
@@ -147,7 +150,8 @@ def calibrate(corpus: Corpus, trainer: Trainer, spacing_m: float | None, *, comp
             "There is too little unlabelled speech to learn from. Add some with: earward record --unlabelled"
         )
 
-    chosen, final = choose(estimates, true_deg) if compare else LABELS, fold("all", labelled, labelled[:0])
+    chosen = choose(estimates, true_deg) if compare else LABELS
+    final = fold("all", labelled, labelled[:0], law)
     vae = final.stock() if chosen == STOCK else final.fit_labels(prior_name)
     if chosen == UNLABELLED:
         vae = final.fit_unlabelled(vae)
