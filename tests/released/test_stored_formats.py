@@ -9,12 +9,20 @@ import torch
 from earward import Localizer
 from earward.decoder import Decoder
 from earward.model import Model
+from earward_export.exporter import export
 from earward_train.run import load_run
 from listening import median_deg
 from talker import talk
 
 FORMATS = Path(__file__).parents[1] / "formats"
 PHASES_AT_30_DEG = [0.5317, 2.1607]  # of bins 11 and 61, for a latent of ones
+TALKERS_DEG = (-60, -30, 10, 40)
+# The paper's sample is tiny, and right only at the angles that it was trained on: -60 and 40.
+MODELS_DEG = {
+    "model-1/room.onnx": [-53.7, -28.23, 8.68, 35.93],
+    "paper-1/model.onnx": [-59.86, -16.7, -44.15, 39.99],
+}
+RUNS_DEG = {"run-1": [-53.7, -28.23, 8.68, 35.93], "paper-1": [-59.23, -24.49, -44.15, 39.8]}
 
 
 def test_a_run_of_format_1_opens_whole():
@@ -27,13 +35,24 @@ def test_a_run_of_format_1_opens_whole():
     assert mean[0, [10, 60]].tolist() == pytest.approx(PHASES_AT_30_DEG, abs=1e-3)
 
 
-@pytest.mark.parametrize(("true_deg", "stored_deg"), [(-30, -28.2), (10, 8.7)])
-def test_a_model_of_format_1_gives_the_angles_it_gave(true_deg, stored_deg):
+def angles_deg(path):
+    return [median_deg(Localizer(path, smooth=False).process(talk(angle))) for angle in TALKERS_DEG]
+
+
+@pytest.mark.parametrize("name", MODELS_DEG)
+def test_a_stored_model_gives_the_angles_it_gave(name):
+    assert angles_deg(FORMATS / name) == pytest.approx(MODELS_DEG[name], abs=0.5)
+
+
+@pytest.mark.parametrize("name", RUNS_DEG)
+def test_a_stored_run_exports_to_the_angles_it_gave(name, tmp_path):
+    export(load_run(FORMATS / name), tmp_path / "model.onnx")
+    assert angles_deg(tmp_path / "model.onnx") == pytest.approx(RUNS_DEG[name], abs=0.5)
+
+
+def test_a_model_of_format_1_keeps_its_metadata():
     model = Model(FORMATS / "model-1/room.onnx")
     assert (model.spacing_m, model.info.room_match) == (0.059, 0.8)
-    assert median_deg(Localizer(model, smooth=False).process(talk(true_deg))) == pytest.approx(
-        stored_deg, abs=0.4
-    )
 
 
 def test_its_decoder_gives_the_phases_it_gave():

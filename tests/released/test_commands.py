@@ -1,0 +1,75 @@
+"""Every command, flag, topic and field of release 0.1.0 is still there. Add to these lists; never take away."""
+
+import pytest
+
+from earward.messages import Mute
+from earward_cli.main import cli
+from listening import EARWARD, Running, payloads, wait_until
+from talker import hush, talk
+
+SOURCE = "--config --device --board --pair --swap --no-swap --format --rate --channels --spacing-mm"
+RUN = "-o --output --seed --device --force"
+# Each command's arguments in their order, and its flags.
+COMMANDS = {
+    "demo": ("", "-o --output"),
+    "doctor": ("source", f"{SOURCE} --model --seconds --sides --no-sides"),
+    "evaluate": (
+        "dataset_path",
+        "--model --baselines --train --spacing-mm --delay-law --pair --per-angle --json",
+    ),
+    "experiment": (
+        "name",
+        "-o --output --methods --labels --speech --test-speech --responses --test-responses --dataset "
+        "--minutes --seed --device",
+    ),
+    "export": ("run_path", "-o --output --float --force"),
+    "generate": ("model", "-o --output --angle --count --reconstruct --compare --pair --seed --force"),
+    "listen": (
+        "source",
+        f"{SOURCE} --model --smooth --no-smooth --vad --no-vad --offset-deg --ignore --node --mqtt "
+        "--mqtt-credentials --mqtt-ca --discovery --no-discovery --leds --no-leds --button --no-button --serial",
+    ),
+    "record": ("dataset source", f"{SOURCE} --angles --seconds --delay --button --unlabelled --max-mb"),
+    "simulate": (
+        "",
+        "-o --output --speech --test-speech --preset --case --responses --test-responses --pair --mirror "
+        "--spacing-mm --angles --labels --clips --calibration --take-seconds --unlabelled-minutes --noise "
+        "--snr-db --seed --force",
+    ),
+    "train": ("dataset_path", f"{RUN} --spacing-mm --arch --recipe --minutes --pair"),
+    "train-stock": ("", f"{RUN} --speech --noise --clips --steps"),
+    "watch": ("", ""),
+}
+FIELDS = {
+    "doa": "t azimuth_deg confidence time",
+    "speech": "t active time",
+    "utterance": "start end azimuth_deg confidence time",
+    "mute": "muted sources",
+    "health": "t problems overruns restarts bad_samples dropped_messages cpu_percent room_fit time",
+}
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_the_command_keeps_its_arguments_and_flags(name):
+    arguments, flags = (each.split() for each in COMMANDS[name])
+    parameters = cli.get_command(None, name).params
+    assert [each.name for each in parameters if each.param_type_name == "argument"] == arguments
+    assert set(flags) <= {flag for each in parameters for flag in (*each.opts, *each.secondary_opts)}
+
+
+def test_a_live_source_publishes_every_topic_and_field(tmp_path):
+    # A serial port that is not there is waited for, and brings the mute topic with it.
+    with Running([*EARWARD, "listen", "-", "--node", "kitchen", "--serial", tmp_path / "absent"]) as run:
+        wait_until(lambda: run.feed(hush(0.01)) or payloads(run.lines, "health"))
+        run.feed(talk(30, 2))
+        run.feed(hush(2))
+        run.wait_for("utterance")
+        assert run.stop() == 0
+    assert payloads(run.lines, "status") == ["online", "offline"]
+    assert all(line.startswith("earward/kitchen/") for line in run.lines)
+    for topic, fields in FIELDS.items():
+        assert set(fields.split()) <= payloads(run.lines, topic)[-1].keys(), topic
+
+
+def test_a_held_mute_names_its_sources():
+    assert Mute(True, ("button",)).payload() == '{"muted":true,"sources":["button"]}'
