@@ -10,8 +10,8 @@ import numpy as np
 import scoreboard
 import trained
 from earward import Localizer
+from earward.diagnosis.room_fit import POOR_FIT
 from earward.model import STOCK_SPACINGS_M, Model
-from earward.room_fit import POOR_FIT
 from earward_train.evaluation import Evaluator
 from earward_train.responses import ResponseSet, load_responses
 from earward_train.simulation import (
@@ -19,58 +19,58 @@ from earward_train.simulation import (
     Calibration,
     Noise,
     Room,
-    RoomStage,
+    SimulatedVenue,
     Speech,
     random_room,
     render,
     simulate,
 )
-from earward_train.simulation.stage import MeasuredStage, Stage
+from earward_train.simulation.venue import MeasuredVenue, Venue
 
 _IN_CASE = replace(LIVING_ROOM, case=True)
 _SESSIONS = 6
 _TURNS = 6
 
 
-def room_fits(model: Model, stages: list[Stage], speech: Speech, rng: np.random.Generator) -> list[float]:
+def room_fits(model: Model, venues: list[Venue], speech: Speech, rng: np.random.Generator) -> list[float]:
     """The score after each session of half a minute, in which talkers take turns at random positions."""
     fits, clips = [], speech.clips(rng, 5)
     for session in range(_SESSIONS):
-        stage, localizer = stages[session % len(stages)], Localizer(model, smooth=False)
+        venue, localizer = venues[session % len(venues)], Localizer(model, smooth=False)
         for _ in range(_TURNS):
-            localizer.process(render(next(clips), stage.anywhere(rng), stage, Noise(), rng))
+            localizer.process(render(next(clips), venue.anywhere(rng), venue, Noise(), rng))
         assert localizer.room_fit is not None
         fits.append(localizer.room_fit)
     return fits
 
 
-def places(case: str, data: Path) -> tuple[Room | ResponseSet, ResponseSet | None, dict[str, list[Stage]]]:
+def places(case: str, data: Path) -> tuple[Room | ResponseSet, ResponseSet | None, dict[str, list[Venue]]]:
     """Where to calibrate, where to test if elsewhere, and where to ask for the room fit, the same room first."""
 
-    def measured(*names: str) -> list[Stage]:
-        return [MeasuredStage(load_responses(data / "rir" / name)) for name in names]
+    def measured(*names: str) -> list[Venue]:
+        return [MeasuredVenue(load_responses(data / "rir" / name)) for name in names]
 
     if case == "case":
-        moved: list[Stage] = [
-            RoomStage(replace(random_room(470_000 + index), case=True)) for index in range(_SESSIONS)
+        moved: list[Venue] = [
+            SimulatedVenue(replace(random_room(470_000 + index), case=True)) for index in range(_SESSIONS)
         ]
         return (
             _IN_CASE,
             None,
             {
-                "same room": [RoomStage(_IN_CASE)],
+                "same room": [SimulatedVenue(_IN_CASE)],
                 "other rooms": moved,
-                "case removed": [RoomStage(LIVING_ROOM)],
+                "case removed": [SimulatedVenue(LIVING_ROOM)],
             },
         )
     if case == "surrey":
-        stages = {
+        venues = {
             "same room": measured("surrey_room_b"),
             "other rooms": measured("surrey_room_a", "surrey_room_c"),
         }
-        return load_responses(data / "rir/surrey_room_b"), None, stages
-    stages = {"same room": measured("air_stairway_3m"), "other room and head": measured("surrey_room_c")}
-    return load_responses(data / "rir/air_stairway_2m"), load_responses(data / "rir/air_stairway_3m"), stages
+        return load_responses(data / "rir/surrey_room_b"), None, venues
+    venues = {"same room": measured("air_stairway_3m"), "other room and head": measured("surrey_room_c")}
+    return load_responses(data / "rir/air_stairway_2m"), load_responses(data / "rir/air_stairway_3m"), venues
 
 
 def score_room_fit(board: scoreboard.Scoreboard, case: str, seeds: list[dict[str, list[float]]]) -> None:
@@ -87,7 +87,7 @@ def score_room_fit(board: scoreboard.Scoreboard, case: str, seeds: list[dict[str
 
 def calibrate(board: scoreboard.Scoreboard, case: str, data: Path, work: Path, seeds: int) -> float:
     """Returns the MAE with unlabelled audio over that without."""
-    room, test_responses, stages = places(case, data)
+    room, test_responses, venues = places(case, data)
     comparisons, minutes, fits, speech = [], [], [], data / "speech"
     for seed in range(seeds):
         datasets = simulate(
@@ -112,7 +112,7 @@ def calibrate(board: scoreboard.Scoreboard, case: str, data: Path, work: Path, s
         minutes.append(best.minutes)
         voices, rng = Speech.load(speech / "test"), np.random.default_rng([seed, 9])
         fits.append(
-            {name: room_fits(models["calibrated"], each, voices, rng) for name, each in stages.items()}
+            {name: room_fits(models["calibrated"], each, voices, rng) for name, each in venues.items()}
         )
     errors = {name: figures[0] for name, figures in trained.mean_figures(board, case, comparisons).items()}
     if case == "case":

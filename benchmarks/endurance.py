@@ -12,7 +12,7 @@ import numpy as np
 import soxr
 
 import scoreboard
-from earward.features import RATE_HZ, STEP_S
+from earward.framing import RATE_HZ, STEP_S
 from talker_scenes import theatres
 
 _RATE_HZ = 44_100  # no simple ratio to 16 kHz, so that a resampler's drift would show

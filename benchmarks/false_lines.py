@@ -9,9 +9,9 @@ import webrtcvad
 
 import scoreboard
 from earward import Localizer
-from earward.audio_file import find_audio, read_mono, read_pair
-from earward.features import RATE_HZ, STEP_S
-from earward_train.simulation import Noise, RoomStage, random_room, reverberate
+from earward.audio.audio_file import find_audio, read_mono, read_pair
+from earward.framing import RATE_HZ, STEP_S
+from earward_train.simulation import Noise, SimulatedVenue, random_room, reverberate
 from talker_scenes import add_split_argument
 
 _STEADY = {"running_tap", "exercise_bike", "hall_air_conditioning", "hall_quiet"}
@@ -26,8 +26,8 @@ def sounds(data: Path, split: str) -> Iterator[tuple[str, list[np.ndarray]]]:
     for path in find_audio(data / "noise" / split):
         takes, dry = [], read_mono(path)
         for seed in _ROOM_SEEDS[split]:
-            stage, rng = RoomStage(random_room(seed)), np.random.default_rng(seed)
-            takes.append(_SELF_NOISE.add_to(reverberate(dry, stage.anywhere(rng)), stage, 0.0, rng))
+            venue, rng = SimulatedVenue(random_room(seed)), np.random.default_rng(seed)
+            takes.append(_SELF_NOISE.add_to(reverberate(dry, venue.anywhere(rng)), venue, 0.0, rng))
         yield path.stem, takes
     if split == "test":
         for path in find_audio(data / "recordings" / "respeaker4"):

@@ -13,16 +13,16 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from earward.dataset import write_labels
+from earward.datasets.dataset import write_labels
 from earward.generation import Generator
 from earward_export.exporter import export
 from earward_train.compact.delay_law import DelayLaw
 from earward_train.compact.fit import new_vae
 from earward_train.compact.table import NEAR_FREE_FIELD
 from earward_train.corpus import read_corpus
-from earward_train.experiments.bench import MODEL_FILE, Bench, Row, plan_rows
-from earward_train.experiments.designs import PAPER_COUNTS, Sources, open_bench
+from earward_train.experiments.designs import PAPER_COUNTS, Sources, open_experiment
 from earward_train.experiments.estimates import score_together
+from earward_train.experiments.experiment import MODEL_FILE, Experiment, Row, plan_rows
 from earward_train.paper.precision import fast_on_cpu, has_fast_bfloat16
 from earward_train.paper.split import Split
 from earward_train.paper.warm_started import WarmStarted
@@ -39,15 +39,15 @@ COMPACT_BATCH = 128
 EXACT_BATCHES = (8, 32)  # the paper's 256 is slower on a CPU, and needs several gigabytes
 
 
-def training_cost(bench: Bench) -> dict[str, float]:
+def training_cost(experiment: Experiment) -> dict[str, float]:
     """Train the CPU recipe in a process of its own, on one thread. The figures stay with the run."""
-    run = bench.folder / str(PAPER)
+    run = experiment.folder / str(PAPER)
     record = run / "cost.json"
     if not record.exists():
         if run.exists():
             sys.exit(f"{run} was not trained under measurement. Delete it.")
-        labels = bench.dataset / f"labels-{LABELS}.csv"
-        write_labels(labels, redraw_labels(bench.dataset, LABELS).recordings)
+        labels = experiment.dataset / f"labels-{LABELS}.csv"
+        write_labels(labels, redraw_labels(experiment.dataset, LABELS).recordings)
         command = [sys.executable, "-m", "earward_cli", "train", str(labels), "-o", str(run)]
         began = time.monotonic()
         child = subprocess.Popen(
@@ -63,22 +63,22 @@ def training_cost(bench: Bench) -> dict[str, float]:
     return json.loads(record.read_text())
 
 
-def scores(bench: Bench, rows: list[Row]) -> dict[Row, tuple[float, float]]:
+def scores(experiment: Experiment, rows: list[Row]) -> dict[Row, tuple[float, float]]:
     """MAE and accuracy in percent, on the same windows of the test speakers."""
-    bench.run(rows, ["test"], lambda: None)
-    finished = bench.finished("test")
+    experiment.run(rows, ["test"], lambda: None)
+    finished = experiment.finished("test")
     together = score_together({row: finished[row] for row in rows})
     return {row: (each.mae_deg, 100 * (each.accuracy or 0)) for row, each in together.items()}
 
 
-def paper_accuracy(board: Scoreboard, bench: Bench) -> None:
-    cost = training_cost(bench)
+def paper_accuracy(board: Scoreboard, experiment: Experiment) -> None:
+    cost = training_cost(experiment)
     board.check("CPU recipe, minutes of one core", cost["cpu_s"] / 60, "<=", 30)
     board.report("CPU recipe, minutes on the clock", cost["wall_s"] / 60)
     board.check("CPU recipe, peak memory (GB)", cost["peak_bytes"] / 1e9, "<=", 4)
     board.report("bfloat16", "used" if has_fast_bfloat16() else "not used")
     warm = Row("paper-warm-start", LABELS)
-    found = scores(bench, [PAPER, *RIVALS, warm])
+    found = scores(experiment, [PAPER, *RIVALS, warm])
     mae, accuracy = found[PAPER]
     board.check("CPU recipe, MAE (deg)", mae, "<=", 3.6)
     board.check("CPU recipe, accuracy (%)", accuracy, ">=", 76)
@@ -88,9 +88,9 @@ def paper_accuracy(board: Scoreboard, bench: Bench) -> None:
         board.check(f"CPU recipe against {rival.method}, accuracy (%)", accuracy, ">", found[rival][1])
 
 
-def compact_accuracy(board: Scoreboard, bench: Bench) -> None:
+def compact_accuracy(board: Scoreboard, experiment: Experiment) -> None:
     for row, (mae, accuracy) in scores(
-        bench, plan_rows(["srp-phat", "compact"], PAPER_COUNTS, "cpu")
+        experiment, plan_rows(["srp-phat", "compact"], PAPER_COUNTS, "cpu")
     ).items():
         if row.is_baseline:
             board.report(f"{row.method}, MAE (deg) / accuracy (%)", f"{mae:.2f} / {accuracy:.1f}")
@@ -99,8 +99,8 @@ def compact_accuracy(board: Scoreboard, bench: Bench) -> None:
             board.check(f"compact, {row.labels} labels, accuracy (%)", accuracy, ">", 81.4)
 
 
-def generated_delays(board: Scoreboard, bench: Bench, row: Row) -> None:
-    generator = Generator.of_model(bench.folder / str(row) / MODEL_FILE)
+def generated_delays(board: Scoreboard, experiment: Experiment, row: Row) -> None:
+    generator = Generator.of_model(experiment.folder / str(row) / MODEL_FILE)
     phases = generator.sample(ANGLES_DEG, 10, np.random.default_rng(0))
     misses = np.abs(phases.peak_delays() - phases.expected_delays())
     board.check(f"{row.method}, angles of 19 generated within half a sample", np.sum(misses <= 0.5), ">=", 17)
@@ -118,11 +118,11 @@ def windows_a_second(network: torch.nn.Module, batch: int, loss: Callable[[], to
     return batch * (len(ends) - 2) / (ends[-1] - ends[1])  # The first step warms up.
 
 
-def throughput(board: Scoreboard, bench: Bench, architectures: list[str]) -> None:
+def throughput(board: Scoreboard, experiment: Experiment, architectures: list[str]) -> None:
     torch.set_num_threads(1)
-    dataset, rng, recipe = redraw_labels(bench.dataset, LABELS), np.random.default_rng(0), WarmStarted()
+    dataset, rng, recipe = redraw_labels(experiment.dataset, LABELS), np.random.default_rng(0), WarmStarted()
     exact = recipe.network(ANGLES_DEG, SPACING_M, recipe.widths)
-    split = Split.of(read_corpus(dataset, exact, bench.folder))
+    split = Split.of(read_corpus(dataset, exact, experiment.folder))
 
     def exact_loss(batch: int) -> torch.Tensor:
         return exact.enumerated_loss(split.corpus.windows(rng.choice(split.unlabelled, batch)))
@@ -139,7 +139,7 @@ def throughput(board: Scoreboard, bench: Bench, architectures: list[str]) -> Non
         compact = new_vae(
             DelayLaw(SPACING_M), split.corpus.azimuth_deg[split.train], NEAR_FREE_FIELD, SPACING_M
         )
-        corpus = read_corpus(dataset, compact, bench.folder)
+        corpus = read_corpus(dataset, compact, experiment.folder)
         unlabelled = corpus.unlabelled
         rate = windows_a_second(
             compact,
@@ -158,16 +158,16 @@ def main() -> int:
     sources = Sources(speech=options.data / "speech/train", test_speech=options.data / "speech/test")
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.output or Path(scratch)
-        bench = open_bench(
+        experiment = open_experiment(
             "labels", folder, sources, TrainSettings(device="cpu"), partial(export, force=True)
         )
         if "paper" in architectures:
-            paper_accuracy(board, bench)
-            generated_delays(board, bench, PAPER)
+            paper_accuracy(board, experiment)
+            generated_delays(board, experiment, PAPER)
         if "compact" in architectures:
-            compact_accuracy(board, bench)
-            generated_delays(board, bench, COMPACT)
-        throughput(board, bench, architectures)
+            compact_accuracy(board, experiment)
+            generated_delays(board, experiment, COMPACT)
+        throughput(board, experiment, architectures)
     return board.exit_code
 
 

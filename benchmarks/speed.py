@@ -14,13 +14,13 @@ import soundfile
 
 import scoreboard
 from earward import Localizer
+from earward.audio.pcm import PcmLayout
+from earward.audio.sources import Block, Source
 from earward.daemon.loop import Daemon
-from earward.features import FRAME_SAMPLES, HOP_SAMPLES, RATE_HZ, STEP_SAMPLES
-from earward.geometry import SOUND_SPEED_M_S
+from earward.framing import FRAME_SAMPLES, HOP_SAMPLES, RATE_HZ, STEP_SAMPLES
+from earward.hardware.geometry import SOUND_SPEED_M_S
 from earward.model import DEFAULT_SPACING_M
-from earward.pcm import PcmLayout
 from earward.sinks.lines import LineWriter
-from earward.sources import Block, Source
 from earward_train.baselines import GccPhat, Microphones, locate
 from talker_scenes import LEAD_S, theatres
 

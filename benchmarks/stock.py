@@ -7,13 +7,13 @@ import numpy as np
 
 import scoreboard
 from earward import Localizer
-from earward.audio_file import read_pair
-from earward.features import RATE_HZ
+from earward.audio.audio_file import read_pair
+from earward.framing import RATE_HZ
 from earward.model import DEFAULT_SPACING_M, Model
 from earward_train.evaluation import Comparison, Evaluator, calibration_error
 from earward_train.responses import load_responses
 from earward_train.simulation import Noise, Speech, random_scenes, render
-from earward_train.simulation.stage import MeasuredStage
+from earward_train.simulation.venue import MeasuredVenue
 from talker_scenes import add_split_argument
 
 _FIRST_SEEDS = {"test": 440_000, "train": 410_000}
@@ -79,12 +79,12 @@ def measured_rooms(board: scoreboard.Scoreboard, path: Path | None, data: Path, 
     """A dummy head is no free field. Both methods get the same spacing, and SRP-PHAT also the head's law."""
     speech, rng = Speech.load(data / "speech" / split), np.random.default_rng(0)
     for name in ("surrey_room_a", "surrey_room_b", "surrey_room_c", "air_stairway_3m"):
-        stage = MeasuredStage(load_responses(data / "rir" / name))
+        venue = MeasuredVenue(load_responses(data / "rir" / name))
         audio = [
-            (render(dry, response, stage, Noise(), rng), response.azimuth_deg)
-            for response, dry in zip(stage.measured.responses, speech.clips(rng, 5), strict=False)
+            (render(dry, response, venue, Noise(), rng), response.azimuth_deg)
+            for response, dry in zip(venue.measured.responses, speech.clips(rng, 5), strict=False)
         ]
-        model = Model(path, min(stage.spacing_m, 0.2))
+        model = Model(path, min(venue.spacing_m, 0.2))
         for law in ("free-field", "head"):
             error_ratio(
                 board,

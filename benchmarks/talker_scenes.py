@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from earward.features import RATE_HZ
-from earward_train.simulation import Noise, RoomStage, Speech, random_room, reverberate
+from earward.framing import RATE_HZ
+from earward_train.simulation import Noise, SimulatedVenue, Speech, random_room, reverberate
 
 SNR_DB = 20.0
 LEAD_S = 1.0  # of noise alone, as a running daemon would have heard
@@ -42,7 +42,7 @@ class Theatre:
     """One room and its voices. Every talker is as loud at the mouth as every other."""
 
     def __init__(self, seed: int, speech: Speech) -> None:
-        self._stage, self._speech = RoomStage(random_room(seed)), speech
+        self._venue, self._speech = SimulatedVenue(random_room(seed)), speech
         self._rng = np.random.default_rng([seed, 5])
         self._noise_kind = ("white", "diffuse")[seed % 2]
 
@@ -52,17 +52,17 @@ class Theatre:
     def _with_noise(self, clean: np.ndarray, speech_s: float) -> np.ndarray:
         """The SNR holds while someone talks, whatever silence surrounds them."""
         snr_db = SNR_DB + 10 * np.log10(speech_s * RATE_HZ / len(clean))
-        return Noise(self._noise_kind, snr_db).add_to(clean, self._stage, 0.0, self._rng)
+        return Noise(self._noise_kind, snr_db).add_to(clean, self._venue, 0.0, self._rng)
 
     def utterance(self, seconds: float = 2.0, after_s: float = 1.0) -> Scene:
-        response = self._stage.anywhere(self._rng)
+        response = self._venue.anywhere(self._rng)
         dry = np.concatenate((_silence(LEAD_S), self._clip(seconds, voiced=True), _silence(after_s)))
         samples = self._with_noise(reverberate(dry, response), seconds)
         return Scene(samples, (LEAD_S, LEAD_S + seconds), (response.azimuth_deg,) * 2)
 
     def takeover(self, pause_s: float, seconds: float = 2.0) -> Scene:
         """A second talker, 40 degrees or more from the first, starts `pause_s` after the first stops."""
-        room, rng = self._stage.room, self._rng
+        room, rng = self._venue.room, self._rng
         while True:
             places = room.random_position(rng), room.random_position(rng)
             if abs(room.azimuth_deg(places[0]) - room.azimuth_deg(places[1])) >= _APART_DEG:
@@ -78,7 +78,7 @@ class Theatre:
 
     def _path(self, sweep_deg: float, points: int) -> tuple[np.ndarray, np.ndarray] | None:
         """Angles that change evenly, and mouth positions at one height and distance that have them."""
-        room, rng = self._stage.room, self._rng
+        room, rng = self._venue.room, self._rng
         for _ in range(_TRIES):
             distance_m, rise_m = rng.uniform(1.0, 3.0), rng.uniform(1.5, 1.75) - room.array_m[2]
             angles_deg = (rng.uniform(-75, 75 - sweep_deg) + np.linspace(0, sweep_deg, points)) * rng.choice(
@@ -108,7 +108,7 @@ class Theatre:
         for index, place in enumerate(path):
             piece = dry[index * stride : (index + 2) * stride] * fade
             heard = signal.fftconvolve(
-                piece[:, None], self._stage.room.response(place, moving=True).samples, axes=0
+                piece[:, None], self._venue.room.response(place, moving=True).samples, axes=0
             )
             start = lead + (index - 1) * stride
             clean[start : start + len(heard)] += heard

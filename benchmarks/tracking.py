@@ -7,9 +7,9 @@ import numpy as np
 
 import scoreboard
 from earward import Estimate, Localizer, Utterance
-from earward.features import HOP_SAMPLES, RATE_HZ, WINDOW_SAMPLES
+from earward.framing import HOP_SAMPLES, RATE_HZ, WINDOW_SAMPLES
+from earward.inference.posterior import TOLERANCE_DEG
 from earward.model import DEFAULT_SPACING_M
-from earward.posterior import TOLERANCE_DEG
 from earward_train.baselines import Microphones, SrpPhat, locate
 from talker_scenes import Scene, add_split_argument, theatres
 

@@ -5,8 +5,9 @@ from typing import Literal
 import numpy as np
 import pyroomacoustics
 
-from earward.features import BINS, FRAME_SAMPLES, RATE_HZ, stft
-from earward.geometry import SOUND_SPEED_M_S
+from earward.framing import BINS, FRAME_SAMPLES, RATE_HZ
+from earward.hardware.geometry import SOUND_SPEED_M_S
+from earward.inference.features import stft
 from earward_train.baselines.base import DEGREE_GRID, Microphones
 from earward_train.baselines.music import BAND
 

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from earward.audio_file import read_mono
+from earward.audio.audio_file import read_mono
 from earward_train.demo_speech import TRAIN_SPEECH
 
 RATE_HZ = 16_000

@@ -1,6 +1,7 @@
 """Imports point one way, and the base install needs nothing from an extra."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -20,13 +21,47 @@ FORBIDDEN = {
     "firmware_bridge/earward_bridge": {"earward_train", "earward_export", "earward_cli", *HEAVY},
 }
 
+# Within `earward`, each row may import only from itself and the rows above it.
+LAYERS = (
+    "errors framing extras",
+    "messages files text",
+    "hardware",
+    "audio",
+    "inference model",
+    "tracking",
+    "diagnosis",
+    "localizer",
+    "diagnosis.doctor",
+    "datasets dataset generation",
+    "sinks",
+    "daemon",
+    "watch",
+)
+
+
+def modules():
+    """Each module of the five packages by name, with the full names that it imports."""
+    found = {}
+    for package in map(ROOT.joinpath, (*FORBIDDEN, "cli/earward_cli")):
+        for path in package.rglob("*.py"):
+            name = ".".join(path.relative_to(package.parent).with_suffix("").parts)
+            found[name.removesuffix(".__init__")] = set(imported(path))
+    return found
+
+
+def layer(module):
+    parts = module.split(".")
+    rows = {name: number for number, row in enumerate(LAYERS) for name in row.split()}
+    return rows.get(".".join(parts[1:3]), rows[parts[1]])
+
 
 def imported(path):
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import):
-            yield from (alias.name.partition(".")[0] for alias in node.names)
+            yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield node.module.partition(".")[0]
+            yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
 def without_extras(*arguments):
@@ -42,8 +77,28 @@ def test_imports_point_one_way(package):
     files = list((ROOT / package).rglob("*.py"))
     assert files
     assert [
-        (file.name, name) for file in files for name in imported(file) if name in FORBIDDEN[package]
+        (file.name, name)
+        for file in files
+        for name in imported(file)
+        if name.partition(".")[0] in FORBIDDEN[package]
     ] == []
+
+
+def test_the_folders_of_the_runtime_import_one_way():
+    runtime = {name: imports for name, imports in modules().items() if name.startswith("earward.")}
+    arrows = [(name, other) for name, imports in runtime.items() for other in imports & runtime.keys()]
+    assert arrows
+    assert [(name, other) for name, other in arrows if layer(other) > layer(name)] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    found = modules()
+    # A package's own `__init__` only gathers names from its modules.
+    leaves = {name for name in found if not any(other.startswith(f"{name}.") for other in found)}
+    assert (
+        len(list(graphlib.TopologicalSorter({name: found[name] & leaves for name in leaves}).static_order()))
+        > 100
+    )
 
 
 def test_listen_needs_no_extra(tmp_path):

@@ -9,6 +9,10 @@ from typing import Any
 import click
 
 from earward.errors import SettingsError
+from earward_cli.listen_options import listen_options
+from earward_cli.model_options import model_options
+from earward_cli.option_types import together
+from earward_cli.source_options import source_options
 
 
 def _as_default(option: click.Parameter, values: list[str], folder: Path) -> str | list[str]:
@@ -31,14 +35,10 @@ def _load_settings(
     """Make the file's settings the defaults, so that the command line overrides them."""
     if path is None:
         return
-    from earward.settings import read_settings
-    from earward_cli.commands.listen import command as listen
+    from earward.daemon.settings import read_settings
 
-    options = {
-        option.opts[0].removeprefix("--").replace("-", "_"): option
-        for option in listen.params
-        if isinstance(option, click.Option) and option.expose_value
-    }
+    settable = click.command()(together(model_options, source_options, listen_options)(lambda: None))
+    options = {option.opts[0].removeprefix("--").replace("-", "_"): option for option in settable.params}
     context.default_map = {}
     for key, (values, line) in read_settings(path, options).items():
         try:

@@ -1,14 +1,26 @@
-"""Click types for numbers and angles as people type them."""
+"""Click types for numbers and angles as people type them, and a way to share options."""
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 _MAX_ANGLES = 1801
 
 
+def together(*options: Callable[..., Any]) -> Callable[..., Any]:
+    """One decorator that adds these options, in this order."""
+
+    def add(function: Callable[..., Any]) -> Callable[..., Any]:
+        for option in reversed(options):
+            function = option(function)
+        return function
+
+    return add
+
+
 def number(text: str | float) -> float:
     """A finite number."""
-    from earward.settings import parse_number
+    from earward.daemon.settings import parse_number
 
     return parse_number(str(text))
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import click
 
-from earward.boards import BOARDS, board_named
+from earward.hardware.boards import BOARDS, board_named
+from earward_cli.option_types import together
 
 
 def parse_pair(text: str) -> tuple[int, int]:
@@ -22,7 +23,7 @@ pair_option = click.option(
     "--pair", type=parse_pair, default="0,1", metavar="A,B", help="The two channels to use."
 )
 
-_OPTIONS = (
+_add_options = together(
     click.option("--device", metavar="NAME", help="Part of a capture device's name.  [default: a known HAT]"),
     click.option(
         "--board",
@@ -59,14 +60,11 @@ def source_options(function: Callable[..., Any]) -> Callable[..., Any]:
         channels: int | None,
         **others: Any,
     ) -> Any:
-        from earward.sources import SourceSettings
+        from earward.audio.sources import SourceSettings
 
         profile = board_named(board) if board else None
         pair = (pair[1], pair[0]) if swap else pair
         settings = SourceSettings(device, profile, pair, sample_format, rate, channels)
         return function(source_settings=settings, **others)
 
-    decorated: Callable[..., Any] = with_settings
-    for option in reversed(_OPTIONS):
-        decorated = option(decorated)
-    return decorated
+    return _add_options(with_settings)

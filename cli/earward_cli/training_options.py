@@ -1,18 +1,16 @@
 """The options that the training commands share."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import click
 
-from earward_cli.option_types import number_range
+from earward_cli.option_types import number_range, together
 
 minutes_option = click.option(
     "--minutes", type=number_range(0.001, 1e6), metavar="N", help="Cut training short to fit this time."
 )
 
-_OPTIONS = (
+run_options = together(
     click.option(
         "-o",
         "--output",
@@ -31,10 +29,3 @@ _OPTIONS = (
     click.option("--device", default="auto", metavar="NAME", help="cpu, cuda, or auto: CUDA where present."),
     click.option("--force", is_flag=True, help="Replace an earlier run."),
 )
-
-
-def run_options(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Add --output, --seed, --device and --force."""
-    for option in reversed(_OPTIONS):
-        function = option(function)
-    return function

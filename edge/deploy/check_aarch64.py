@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from earward.audio_file import find_audio, read_mono
-from earward.features import RATE_HZ
-from earward.geometry import free_field_delay_s
+from earward.audio.audio_file import find_audio, read_mono
+from earward.framing import RATE_HZ
+from earward.hardware.geometry import free_field_delay_s
 from earward.model import DEFAULT_SPACING_M
 
 CHECKOUT = Path(__file__).resolve().parents[2]

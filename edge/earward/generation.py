@@ -7,12 +7,12 @@ from statistics import NormalDist
 
 import numpy as np
 
-from earward.decoder import Decoder
 from earward.errors import ModelError, SettingsError
-from earward.features import FRAME_SAMPLES, RATE_HZ
 from earward.files import atomic_file
-from earward.geometry import free_field_delay_s, steering
-from earward.model_file import decoder_path
+from earward.framing import FRAME_SAMPLES, RATE_HZ
+from earward.hardware.geometry import free_field_delay_s, steering
+from earward.inference.decoder import Decoder
+from earward.inference.model_file import decoder_path
 
 FORMAT_VERSION = 1
 FRAMES = 31

@@ -5,17 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
-from earward.analyzer import Analyzer
-from earward.channel_checks import ChannelMonitor, Fault
+from earward.audio.pcm import check_limits, check_pair, to_float
+from earward.audio.resample import Resampler
+from earward.audio.steps import StepCutter
+from earward.diagnosis.channel_checks import ChannelMonitor, Fault
+from earward.diagnosis.room_fit import RoomFit
 from earward.errors import AudioError
-from earward.features import RATE_HZ, STEP_SAMPLES
+from earward.framing import RATE_HZ, STEP_SAMPLES
+from earward.hardware.mounting import Mounting
+from earward.inference.analyzer import Analyzer
 from earward.messages import Estimate, Speech, Utterance
 from earward.model import Model
-from earward.mounting import Mounting
-from earward.pcm import check_limits, check_pair, to_float
-from earward.resample import Resampler
-from earward.tracker import Dynamics, Evidence, Tracker
-from earward.utterances import Utterances
+from earward.tracking.tracker import Dynamics, Evidence, Tracker
+from earward.tracking.utterances import Utterances
 
 Event = Estimate | Speech | Utterance
 
@@ -58,13 +60,14 @@ class Localizer:
             model = Model(model, None if spacing_mm is None else spacing_mm / 1000)
         self._grid, self._rate_hz, self._pair, self._vad = model.grid, rate_hz, pair, vad
         self._resampler = Resampler(rate_hz, pair)
-        self._analyzer = Analyzer(model, vad=vad)
+        self._fit = RoomFit.of(model)
+        self._analyzer = Analyzer(model, vad=vad, on_speech=self._fit.hear if self._fit else None)
         self._evidence = Evidence(model.grid, Dynamics())
         self._tracker = Tracker(Dynamics()) if smooth else None
         self._utterances = Utterances(self._mounting)
         self._monitor = ChannelMonitor(model.spacing_m) if check_channels else None
-        self._step = np.empty((2, STEP_SAMPLES), np.float32)
-        self._filled = self._channels = 0
+        self._cutter = StepCutter()
+        self._channels = 0
         self._frames = 0  # taken or skipped, at the input's rate
         self._position = 0  # where the step being filled starts, at 16 kHz: integers never drift
         self._heard_at = 0
@@ -78,7 +81,7 @@ class Localizer:
     @property
     def room_fit(self) -> float | None:
         """From 0 to 1, how well recent speech fits a calibrated model's room. None if that is unknown."""
-        return self._analyzer.room_fit
+        return self._fit.score if self._fit else None
 
     @property
     def faults(self) -> tuple[Fault, ...]:
@@ -101,7 +104,7 @@ class Localizer:
         """Call at the end of the audio, or at a gap of `lost_frames`. Returns what was still held back."""
         events = self._cut_into_steps(self._resampler.flush())
         self._frames += lost_frames
-        self._position, self._filled = round(self._frames * RATE_HZ / self._rate_hz), 0
+        self._position, self._cutter = round(self._frames * RATE_HZ / self._rate_hz), StepCutter()
         self._analyzer.reset()
         if self._monitor is not None:
             self._monitor.judge_levels()
@@ -117,20 +120,12 @@ class Localizer:
 
     def _cut_into_steps(self, samples: np.ndarray) -> list[Event]:
         events: list[Event] = []
-        steps, start = [], 0
-        while len(samples) - start >= (missing := STEP_SAMPLES - self._filled):
-            self._step[:, self._filled :] = samples[start : start + missing].T
-            steps.append(self._step)
-            self._step, start, self._filled = np.empty_like(self._step), start + missing, 0
-            if len(steps) == _STEPS_AT_ONCE or len(samples) - start < STEP_SAMPLES:
+        for start in range(0, len(samples), _STEPS_AT_ONCE * STEP_SAMPLES):
+            if len(steps := self._cutter.push(samples[start : start + _STEPS_AT_ONCE * STEP_SAMPLES])):
                 events += self._analyze(steps)
-                steps = []
-        if rest := len(samples) - start:
-            self._step[:, self._filled : self._filled + rest] = samples[start:].T
-            self._filled += rest
         return events
 
-    def _analyze(self, steps: list[np.ndarray]) -> list[Event]:
+    def _analyze(self, steps: np.ndarray) -> list[Event]:
         peaks = [float(np.abs(step).max()) for step in steps]
         usable = [step if peak < _LARGEST_SAMPLE else None for step, peak in zip(steps, peaks, strict=True)]
         events: list[Event] = []

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from earward.errors import ModelError, SettingsError
-from earward.features import WINDOW_STEPS
 from earward.files import atomic_file, refuse_overwrite
+from earward.framing import WINDOW_STEPS
+from earward.inference.model_file import ModelInfo, decoder_path, make_session
+from earward.inference.posterior import AngleGrid
 from earward.model import DEFAULT_SPACING_M, spacing_inputs
-from earward.model_file import ModelInfo, decoder_path, make_session
-from earward.posterior import AngleGrid
 from earward_export.graphs import Feed, Generator, StreamingClassifier, nodes_of, run_torch, serialize, trace
 from earward_export.parity import LIMITS, Outputs, Parity, compare, phase_error_rad, timed
 from earward_export.quantize import quantize
@@ -73,7 +73,7 @@ def _classifier(run: Run, info: ModelInfo) -> tuple[bytes, list[Parity]]:
     no_history = np.zeros((WINDOW_STEPS - 1, network.summary_size), np.float32)
     steps = [
         {"cues": cues, "phasors": phasors, "history": no_history, **spacing}
-        for window in zip(*run.excerpts.features(), strict=True)
+        for window in zip(*run.excerpts.features(network.features), strict=True)
         for cues, phasors in zip(*window, strict=True)
     ]
 
@@ -130,7 +130,14 @@ def export(run: Run, path: Path, *, int8: bool = True, force: bool = False) -> E
     network, precision = run.network, "int8" if int8 else "float"
     angles_deg = network.angles_deg.tolist()
     info = ModelInfo(
-        "classifier", network.architecture, angles_deg, network.spacing_m, precision, run.id, run.room_match
+        "classifier",
+        network.architecture,
+        angles_deg,
+        network.spacing_m,
+        precision,
+        run.id,
+        network.features.settings,
+        run.room_match,
     )
     contents, decoder_error_rad = {}, None
     contents[path], parities = _classifier(run, info)

@@ -12,7 +12,8 @@ import onnxscript.optimizer
 import torch
 from torch import Tensor, nn
 
-from earward import decoder, model
+from earward import model
+from earward.inference import decoder
 from earward_train.vae import DirectionNetwork, SemiSupervisedVAE
 
 Feed = dict[str, np.ndarray]

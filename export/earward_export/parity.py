@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from earward.posterior import AngleGrid
+from earward.inference.posterior import AngleGrid
 from earward_export.graphs import Feed
 
 Outputs = list[list[np.ndarray]]  # for each feed, each output

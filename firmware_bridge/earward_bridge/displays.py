@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from earward.boards import GpioLeds, SingleLed, SpiLeds
+from earward.hardware.boards import GpioLeds, SingleLed, SpiLeds
 from earward.messages import Estimate
 from earward_bridge import apa102
 from earward_bridge.apa102 import Pixel

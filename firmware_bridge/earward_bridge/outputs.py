@@ -5,9 +5,9 @@ import os
 import re
 from collections.abc import Callable
 
-from earward.boards import BOARDS, Board
+from earward.daemon.mute import MuteSwitch
+from earward.hardware.boards import BOARDS, Board
 from earward.messages import Sink
-from earward.mute import MuteSwitch
 from earward_bridge.errors import BridgeError, explain
 
 log = logging.getLogger(__name__)

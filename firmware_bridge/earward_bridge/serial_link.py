@@ -8,8 +8,8 @@ from contextlib import suppress
 from functools import partial
 from itertools import count
 
+from earward.daemon.mute import MuteSwitch
 from earward.messages import Estimate, Message, Mute
-from earward.mute import MuteSwitch
 from earward_bridge import sentences
 from earward_bridge.errors import BridgeError
 from earward_bridge.serial_port import ABSENT, SerialPort

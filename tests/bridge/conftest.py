@@ -3,8 +3,8 @@ from gpiozero import Device
 from gpiozero.pins.mock import MockFactory
 
 from bridge.wire import Cable
-from earward.boards import board_named
-from earward.mute import MuteSwitch
+from earward.daemon.mute import MuteSwitch
+from earward.hardware.boards import board_named
 from earward_bridge import open_bridge
 
 

@@ -10,10 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bridge.toolchain import HERE, PARSER, STRICT, need, run
+from bridge.toolchain import HERE, PARSER, STRICT, run
 from bridge.wire import PATIENCE_S, Cable, nmea
 from earward_bridge import sentences
 from earward_bridge.serial_port import BAUD, SerialPort
+from tools import need
 
 END = (sentences.heartbeat(54321, True), "heartbeat 54321 1")
 

@@ -2,9 +2,10 @@
 
 import pytest
 
-from bridge.toolchain import HERE, LIBRARY, PARSER, STRICT, need, run
+from bridge.toolchain import HERE, LIBRARY, PARSER, STRICT, run
 from bridge.wire import nmea
 from earward_bridge import sentences
+from tools import need
 
 MUTE, UNMUTE = (nmea(f"PEWM,{flag}").decode().strip() for flag in "10")
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from earward_cli.main import main
-from earward_train.experiments.bench import Bench, Row, claim
 from earward_train.experiments.estimates import Estimates, score_together
-from earward_train.paper import recipe
+from earward_train.experiments.experiment import Experiment, Row, claim
+from earward_train.paper import variants
 from earward_train.paper.published import Supervised
 from tiny_paper import TINY
 
@@ -52,10 +52,10 @@ def test_rows_are_added_without_redoing_the_others_and_leave_out_their_own_label
 
 
 def test_a_network_is_trained_once_for_two_experiments(room, tmp_path, monkeypatch):
-    monkeypatch.setitem(recipe.RECIPES, "cnn", recipe.as_recipe(Supervised(TINY, 100, 16, 0.003)))
+    monkeypatch.setitem(variants.RECIPES, "cnn", variants.as_recipe(Supervised(TINY, 100, 16, 0.003)))
     assert experiment("labels", tmp_path, room, "--methods paper-cnn --labels 45 --device cpu") == 0
     assert float(table(tmp_path / "labels.csv")["paper-cnn", 45, "training"]["accuracy"]) > 0.5
-    monkeypatch.setitem(recipe.RECIPES, "cnn", None)
+    monkeypatch.setitem(variants.RECIPES, "cnn", None)
     assert experiment("positions", tmp_path, room, "--methods paper-cnn --labels 45 --device cpu") == 0
     assert list(table(tmp_path / "positions.csv")) == [
         ("paper-cnn", 45, "off-grid"),
@@ -73,7 +73,7 @@ def test_methods_are_scored_on_the_windows_that_all_of_them_estimated():
 
 def test_a_folder_of_format_1_still_opens():
     claim(KEPT, {"seed": 0, "minutes": None})
-    scores = score_together(Bench(KEPT, None, None, None).finished("test"))
+    scores = score_together(Experiment(KEPT, None, None, None).finished("test"))
     assert scores[Row("rtf-1nn", 9)].windows == WINDOWS
 
 

@@ -14,11 +14,11 @@ import soundfile
 import torch
 
 from earward import Localizer
-from earward.audio_file import read_pair
-from earward.dataset import load_dataset
-from earward.decoder import Decoder
+from earward.audio.audio_file import read_pair
+from earward.datasets.dataset import load_dataset
 from earward.errors import ModelError, SettingsError
 from earward.files import exclusive
+from earward.inference.decoder import Decoder
 from earward.model import Model
 from earward_cli.main import main
 from earward_export import exporter

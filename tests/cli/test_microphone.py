@@ -7,9 +7,9 @@ import pyaudio
 import pytest
 import soxr
 
+from earward.audio.sources.devices import Device, choose_device
+from earward.audio.sources.microphone import BUFFER_S, CaptureBuffer
 from earward.errors import AudioError
-from earward.sources.devices import Device, choose_device
-from earward.sources.microphone import BUFFER_S, CaptureBuffer
 from listening import EARWARD, Running, earward, median_deg, payloads
 from sound_card import SoundCard
 from talker import talk

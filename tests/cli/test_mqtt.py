@@ -18,8 +18,9 @@ from earward.sinks.broker import find_broker
 from earward.sinks.home_assistant import discovery
 from listening import EARWARD, Running, earward, payloads, pcm, wait_until
 from talker import hush, talk
+from tools import need
 
-MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
+MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin") or "mosquitto"
 PASSWORD = "s3cret #word"
 
 
@@ -50,8 +51,8 @@ class Mosquitto:
 
 @pytest.fixture
 def broker(tmp_path):
-    if MOSQUITTO is None:
-        pytest.skip("needs Debian's mosquitto and mosquitto-clients")
+    need(MOSQUITTO, "mosquitto")
+    need("mosquitto_sub", "mosquitto-clients")
     with ExitStack() as stack:
         yield Mosquitto(tmp_path, stack)
 

@@ -1,12 +1,13 @@
 """The unit goes to systemd's own checker. The installer runs against stand-ins for the system's tools."""
 
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from tools import need
 
 DEPLOY = Path(__file__).parents[2] / "edge/deploy"
 STAND_INS = {
@@ -18,8 +19,8 @@ STAND_INS = {
 }
 
 
-@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs Debian's systemd")
 def test_systemd_accepts_the_unit_and_rates_it_hardened(tmp_path):
+    need("systemd-analyze", "systemd")
     unit = tmp_path / "earward.service"
     unit.write_text((DEPLOY / unit.name).read_text().replace("/opt/earward", sys.prefix))
     verdict = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)

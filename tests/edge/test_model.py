@@ -4,6 +4,8 @@ import pytest
 
 from earward import Localizer
 from earward.errors import ModelError, SettingsError
+from earward.inference import model_file
+from earward.inference.features import FeatureSet
 from earward.model import STOCK_PATH, Model
 from listening import median_deg
 from talker import SPACING_M, hush, talk
@@ -83,3 +85,20 @@ def test_unknown_metadata_is_ignored(tmp_path):
 def test_a_run_given_as_a_model_points_to_export(tmp_path):
     with pytest.raises(ModelError, match="earward export"):
         Model(tmp_path)
+
+
+def test_a_model_is_served_with_the_features_that_it_names(tmp_path, monkeypatch):
+    class Mirrored(FeatureSet):
+        settings = property(lambda self: {"mirrored": 1})
+
+    def mirror(step):
+        cues, phasors = stock.features.extract(step)
+        phasors[1] *= -1
+        return cues, phasors
+
+    stock = Model()
+    monkeypatch.setattr(model_file, "FEATURE_SETS", [Mirrored(stock.features.cues, mirror), stock.features])
+    found = [
+        Localizer(path).process(talk(30)) for path in (None, edited(tmp_path, features='{"mirrored": 1}'))
+    ]
+    assert list(map(median_deg, found)) == pytest.approx([30, -30], abs=3)

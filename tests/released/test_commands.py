@@ -1,5 +1,8 @@
 """Every command, flag, topic and field of release 0.1.0 is still there. Add to these lists; never take away."""
 
+import time
+
+import numpy as np
 import pytest
 
 from earward.messages import Mute
@@ -61,8 +64,9 @@ def test_a_live_source_publishes_every_topic_and_field(tmp_path):
     # A serial port that is not there is waited for, and brings the mute topic with it.
     with Running([*EARWARD, "listen", "-", "--node", "kitchen", "--serial", tmp_path / "absent"]) as run:
         wait_until(lambda: run.feed(hush(0.01)) or payloads(run.lines, "health"))
-        run.feed(talk(30, 2))
-        run.feed(hush(2))
+        for block in np.split(np.vstack((talk(30, 1.5), hush(1.5))), 30):
+            run.feed(block)
+            time.sleep(0.1)  # Any faster, and the pipe would not count as live.
         run.wait_for("utterance")
         assert run.stop() == 0
     assert payloads(run.lines, "status") == ["online", "offline"]

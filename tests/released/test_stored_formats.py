@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from earward import Localizer
-from earward.decoder import Decoder
+from earward.inference.decoder import Decoder
 from earward.model import Model
 from earward_export.exporter import export
 from earward_train.run import load_run
@@ -28,7 +28,10 @@ RUNS_DEG = {"run-1": [-53.7, -28.23, 8.68, 35.93], "paper-1": [-59.23, -24.49, -
 def test_a_run_of_format_1_opens_whole():
     run = load_run(FORMATS / "run-1")
     assert (run.id, run.room_match, run.excerpts.azimuth_deg.tolist()) == ("7b5e3617cd7d1fc9", 0.8, [-30, 10])
-    vae, inputs = run.network, (torch.from_numpy(each).flatten(0, 1) for each in run.excerpts.features())
+    vae, inputs = (
+        run.network,
+        (torch.from_numpy(each).flatten(0, 1) for each in run.excerpts.features(run.network.features)),
+    )
     logits = vae.classify(vae.summarize(*inputs).unflatten(0, (2, -1)))
     assert logits[0, [24, 73]].tolist() == pytest.approx([-0.9735, -4.447], abs=0.02)
     mean, _ = vae.generate(torch.eye(73)[48], torch.ones(6))

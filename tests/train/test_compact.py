@@ -6,15 +6,15 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from earward.geometry import free_field_delay_s, head_delay_s, steering
+from earward.hardware.geometry import free_field_delay_s, head_delay_s, steering
+from earward_train.compact.calibration import choose, folds
 from earward_train.compact.delay_law import DelayLaw, fit_delay_law
 from earward_train.compact.fit import new_vae
-from earward_train.compact.network import StockNetwork
-from earward_train.compact.recipe import choose, folds
 from earward_train.compact.table import FREE_FIELD, SHAPED
 from earward_train.compact.takes import Takes
 from earward_train.compact.vae import CompactVAE
 from earward_train.excerpts import EXCERPT_STEPS, Excerpts
+from earward_train.stock.network import StockNetwork
 from talker import talk
 
 ANGLES = np.arange(-90.0, 91, 30)
@@ -25,7 +25,10 @@ def inputs():
     audio = [
         talk(angle, 2)[-EXCERPT_STEPS * 1536 :].reshape(-1, 1536, 2).swapaxes(1, 2) for angle in (-40, 0, 25)
     ]
-    return [torch.from_numpy(each).flatten(0, 1) for each in Excerpts.of(audio, [-40, 0, 25]).features()]
+    return [
+        torch.from_numpy(each).flatten(0, 1)
+        for each in Excerpts.of(audio, [-40, 0, 25]).features(CompactVAE.features)
+    ]
 
 
 @pytest.fixture(scope="module")

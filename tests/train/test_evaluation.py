@@ -8,24 +8,24 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from earward import Localizer
-from earward.dataset import Label, load_dataset
+from earward.datasets.dataset import Label, load_dataset
 from earward.errors import DatasetError, SettingsError
 from earward.model import Model
 from earward_train.baselines import Microphones, SrpPhat, locate
 from earward_train.demo_speech import TEST_SPEECH
 from earward_train.evaluation import Evaluator, Result, calibration_error
 from earward_train.evaluation.scores import label_grid
-from earward_train.evaluation.windows import memory_track
-from earward_train.simulation import LIVING_ROOM, Noise, RoomStage, Speech, render
+from earward_train.evaluation.tracks import memory_track
+from earward_train.simulation import LIVING_ROOM, Noise, SimulatedVenue, Speech, render
 
 
 @pytest.fixture(scope="module")
 def takes():
     """At each of three angles: a second of quiet, two of speech, and one of quiet."""
-    stage, rng = RoomStage(replace(LIVING_ROOM, rt60_s=0.2)), np.random.default_rng(0)
+    venue, rng = SimulatedVenue(replace(LIVING_ROOM, rt60_s=0.2)), np.random.default_rng(0)
     clips = Speech.load(TEST_SPEECH).clips(rng, 2)
     return [
-        (render(np.pad(next(clips), 16000), stage.at(angle)[0], stage, Noise("white", 30), rng), angle)
+        (render(np.pad(next(clips), 16000), venue.at(angle)[0], venue, Noise("white", 30), rng), angle)
         for angle in (-50, 0, 50)
     ]
 

@@ -10,7 +10,7 @@ from earward.generation import Generator
 from earward_export.exporter import export
 from earward_train.corpus import read_corpus
 from earward_train.generation.from_run import generator_of
-from earward_train.paper import recipe
+from earward_train.paper import variants
 from earward_train.paper.augment import Mixer
 from earward_train.paper.networks import NormalPaperVAE, frames_of
 from earward_train.paper.published import Published, Supervised, is_labelled_step
@@ -34,7 +34,7 @@ def takes(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def split(takes):
-    return Split.of(read_corpus(takes, recipe.RECIPES["cpu"].summarizer(), takes.folder))
+    return Split.of(read_corpus(takes, variants.RECIPES["cpu"].summarizer(), takes.folder))
 
 
 def heard_deg(model, angle):
@@ -42,7 +42,7 @@ def heard_deg(model, angle):
 
 
 def test_the_cpu_recipe_learns_angles_spacing_and_delays_that_survive_int8(takes, tmp_path, monkeypatch):
-    monkeypatch.setitem(recipe.RECIPES, "cpu", recipe.as_recipe(QUICK))
+    monkeypatch.setitem(variants.RECIPES, "cpu", variants.as_recipe(QUICK))
     outcome = train(takes, tmp_path / "run", TrainSettings("paper", device="cpu"))
     assert list(outcome.errors_deg) == ["warm start", "warm start and ELBO"]
     assert outcome.network.spacing_m == pytest.approx(SPACING_M, abs=0.002)

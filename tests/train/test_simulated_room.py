@@ -11,7 +11,7 @@ from earward_train.simulation import (
     CLASSROOM,
     LIVING_ROOM,
     Noise,
-    RoomStage,
+    SimulatedVenue,
     Speech,
     random_room,
     random_scenes,
@@ -77,10 +77,10 @@ def test_a_case_changes_each_microphone_differently():
 
 def noise_alone(noise):
     """What is left of a mixture once the best fit of the clean speech is taken away, and that fit."""
-    stage, rng = RoomStage(DRY_ROOM), np.random.default_rng(0)
-    (response,) = stage.at(40)
+    venue, rng = SimulatedVenue(DRY_ROOM), np.random.default_rng(0)
+    (response,) = venue.at(40)
     dry = next(Speech.load(TEST_SPEECH).clips(rng, 8))
-    clean, mixture = reverberate(dry, response), render(dry, response, stage, noise, rng)
+    clean, mixture = reverberate(dry, response), render(dry, response, venue, noise, rng)
     fitted = clean * np.sum(clean * mixture) / np.sum(clean**2)
     return mixture - fitted, fitted
 
@@ -100,8 +100,8 @@ def test_diffuse_noise_has_the_coherence_of_a_diffuse_field():
 
 
 def test_a_source_of_noise_stands_in_another_direction():
-    stage, rng = RoomStage(DRY_ROOM), np.random.default_rng(0)
-    assert all(abs(stage.away_from(angle, rng).azimuth_deg - angle) >= 20 for angle in range(-90, 91, 5))
+    venue, rng = SimulatedVenue(DRY_ROOM), np.random.default_rng(0)
+    assert all(abs(venue.away_from(angle, rng).azimuth_deg - angle) >= 20 for angle in range(-90, 91, 5))
 
 
 def test_random_scenes_differ_only_in_their_noise():

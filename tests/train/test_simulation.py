@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from earward.dataset import load_dataset
+from earward.datasets.dataset import load_dataset
 from earward.errors import DatasetError, SettingsError
 from earward_train.demo_speech import TEST_SPEECH, TRAIN_SPEECH
 from earward_train.evaluation import Evaluator

@@ -7,11 +7,11 @@ import torch
 
 from earward.model import Model
 from earward_cli.main import main
-from earward_train.compact.network import StockNetwork
 from earward_train.demo_speech import TEST_SPEECH
 from earward_train.excerpts import Excerpts
 from earward_train.run import Run, load_run
 from earward_train.stock import acoustics
+from earward_train.stock.network import StockNetwork
 
 
 @pytest.mark.parametrize("seed", range(8))

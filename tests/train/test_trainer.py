@@ -5,7 +5,7 @@ import torch
 
 from earward.errors import ModelError, SettingsError
 from earward_train import trainer as trainers
-from earward_train.trainer import Stage, Trainer, choose_device
+from earward_train.trainer import Trainer, TrainingStage, choose_device
 
 CPU = torch.device("cpu")
 
@@ -26,7 +26,11 @@ def fit(folder, seed=0, stop_at=None, minutes=None, steps=30, pause_s=0.0, **opt
     error = options.pop("error", None)
     optimizer = torch.optim.Adam(network.parameters(), 0.1)
     trainer.fit(
-        Stage("line", steps, **options), network, [optimizer], loss, error and (lambda: error(network))
+        TrainingStage("line", steps, **options),
+        network,
+        [optimizer],
+        loss,
+        error and (lambda: error(network)),
     )
     return network.weight.detach(), seen, trainer.curves["line"]
 

@@ -6,6 +6,7 @@ import tempfile
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain, repeat
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,14 +14,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from earward.analyzer import SPEECH_PROBABILITY
-from earward.audio_file import duration_s, read_blocks
-from earward.dataset import Dataset, Recording
+from earward.audio.audio_file import duration_s, read_blocks
+from earward.audio.steps import steps_of
+from earward.datasets.dataset import Dataset, Recording
 from earward.errors import DatasetError
-from earward.features import STEP_S, STEP_SAMPLES, WINDOW_S, WINDOW_STEPS, features
-from earward.windows import VoicedWindows
+from earward.framing import WINDOW_S, WINDOW_STEPS
+from earward.inference.analyzer import SPEECH_PROBABILITY
+from earward.inference.voiced_windows import VoicedWindows
 from earward_train.excerpts import EXCERPT_STEPS, Excerpts
 from earward_train.vae import DirectionNetwork
+from earward_train.window_labels import window_labels
 
 _BATCH_STEPS = 32
 _EXCERPTS = {True: 128, False: 64}  # by whether they are labelled
@@ -79,26 +82,10 @@ class Corpus:
             return np.concatenate([function(self.windows(batch)).cpu().numpy() for batch in batches])
 
 
-def window_labels(recording: Recording) -> np.ndarray:
-    """The angle of the window that ends with each step, or NaN."""
-    angles = np.full(int(duration_s(recording.path) / STEP_S) + 2, np.nan)
-    for label in recording.labels:
-        start_s, end_s = label.start_s or 0, label.end_s or len(angles) * STEP_S
-        first, last = int(np.ceil((start_s + WINDOW_S) / STEP_S - 0.02)), int(end_s / STEP_S + 0.02)
-        if first > last and end_s - start_s >= WINDOW_S / 2:  # No window fits: take the one that covers most.
-            first = last = round((start_s + end_s + WINDOW_S) / 2 / STEP_S)
-        angles[first - 1 : last] = label.azimuth_deg
-    return angles
-
-
-def read_steps(path: Path, pair: tuple[int, int]) -> Iterator[np.ndarray]:
-    """A file's whole steps, each `(2, STEP_SAMPLES)`."""
-    rest = np.empty((0, 2), np.float32)
-    for block in read_blocks(path, pair):
-        rest = np.concatenate((rest, block))
-        whole = len(rest) // STEP_SAMPLES * STEP_SAMPLES
-        yield from np.ascontiguousarray(rest[:whole].reshape(-1, STEP_SAMPLES, 2).swapaxes(1, 2))
-        rest = rest[whole:]
+def labelled_steps(recording: Recording, pair: tuple[int, int]) -> Iterator[tuple[np.ndarray, float]]:
+    """A file's whole steps `(2, STEP_SAMPLES)`, each with the angle of the window that it ends, or NaN."""
+    angles_deg = window_labels(recording.labels, duration_s(recording.path), short_spans=True)[1:]
+    return zip(steps_of(read_blocks(recording.path, pair)), chain(angles_deg, repeat(np.nan)), strict=False)
 
 
 class _Window(NamedTuple):
@@ -119,14 +106,13 @@ class _Extractor:
         self.kept: dict[bool, list[tuple[float, int, np.ndarray]]] = {True: [], False: []}
 
     def read(self, index: int, recording: Recording, pair: tuple[int, int]) -> None:
-        voiced, labels = VoicedWindows(), window_labels(recording)
+        voiced = VoicedWindows()
         recent: deque[np.ndarray] = deque(maxlen=EXCERPT_STEPS)
-        for number, samples in enumerate(read_steps(recording.path, pair)):
+        for samples, azimuth_deg in labelled_steps(recording, pair):
             recent.append(samples)
             if fresh := voiced.push(samples):
-                self._pending += map(features, fresh)
+                self._pending += map(self._network.features.extract, fresh)
                 self._rows += len(fresh)
-                azimuth_deg = labels[number] if number < len(labels) else np.nan
                 self._offer(not np.isnan(azimuth_deg), recent)
                 self.windows.append(_Window(self._rows - 1, azimuth_deg, index))
                 if len(self._pending) >= _BATCH_STEPS:

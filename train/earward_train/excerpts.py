@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earward.features import STEP_SAMPLES, WINDOW_STEPS, Spectrogram, features
+from earward.framing import STEP_SAMPLES, WINDOW_STEPS
+from earward.inference.features import FeatureSet, Spectrogram
 
 EXCERPT_STEPS = 9  # a window, and enough before it for the running levels
 
@@ -24,9 +25,9 @@ class Excerpts(NamedTuple):
         samples *= 32767 / np.abs(samples).max(axis=(1, 2, 3), keepdims=True, initial=1e-20)
         return cls(np.rint(samples).astype(np.int16), np.asarray(azimuth_deg, float))
 
-    def features(self) -> tuple[np.ndarray, np.ndarray]:
+    def features(self, feature_set: FeatureSet) -> tuple[np.ndarray, np.ndarray]:
         """The cues and phasors of each window, both with the leading axes `(count, WINDOW_STEPS)`."""
         spectrogram = Spectrogram()
         steps = [spectrogram.push(step / np.float32(32768)) for step in self.samples.swapaxes(0, 1)]
-        cues, phasors = zip(*map(features, steps[-WINDOW_STEPS:]), strict=True)
+        cues, phasors = zip(*map(feature_set.extract, steps[-WINDOW_STEPS:]), strict=True)
         return np.stack(cues, axis=1), np.stack(phasors, axis=1)

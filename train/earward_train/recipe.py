@@ -8,13 +8,13 @@ import numpy as np
 import torch
 
 from earward.errors import SettingsError
-from earward.posterior import AngleGrid
+from earward.inference.posterior import AngleGrid
 from earward_train.corpus import Corpus
 from earward_train.trainer import Trainer
 from earward_train.vae import DirectionNetwork
 
 # Each of these modules has RECIPES, by name, and default_recipe(device).
-_ARCHITECTURES = {"compact": "earward_train.compact.recipe", "paper": "earward_train.paper.recipe"}
+_ARCHITECTURES = {"compact": "earward_train.compact.calibration", "paper": "earward_train.paper.variants"}
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ import numpy as np
 import torch
 from matplotlib.figure import Figure
 
-from earward.features import FREQUENCIES_HZ
 from earward.files import write_atomically
-from earward.geometry import free_field_delay_s, steering
+from earward.framing import FREQUENCIES_HZ
+from earward.hardware.geometry import free_field_delay_s, steering
 from earward_train.recipe import Outcome
 from earward_train.trainer import Curve
 from earward_train.vae import SemiSupervisedVAE

@@ -3,8 +3,8 @@
 import numpy as np
 import torch
 
-from earward.features import WINDOW_STEPS
-from earward.room_fit import Ripples
+from earward.diagnosis.room_fit import Ripples
+from earward.framing import WINDOW_STEPS
 from earward_train.excerpts import Excerpts
 from earward_train.vae import DirectionNetwork, SemiSupervisedVAE
 
@@ -13,10 +13,10 @@ _MIN_RIPPLE = 1e-3  # mean square; below it there is nothing to recognise
 
 
 def training_match(network: DirectionNetwork, excerpts: Excerpts) -> float | None:
-    """The slope that `earward.room_fit` finds on the excerpts. None if the decoder learned no ripple to go by."""
+    """The slope that the room fit finds on the excerpts. None if the decoder learned no ripple to go by."""
     if not isinstance(network, SemiSupervisedVAE):
         return None
-    cues, phasors = excerpts.features()
+    cues, phasors = excerpts.features(network.features)
     labels, latent = torch.eye(len(network.angles_deg)), torch.zeros(network.latent_size)
     ripples = Ripples(lambda index: network.generate(labels[index], latent)[0].numpy())
     sums = np.zeros(2)

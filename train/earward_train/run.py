@@ -16,7 +16,7 @@ FORMAT_VERSION = 1
 RUN_FILE = "run.pt"
 
 _NETWORKS = {
-    "stock": ("earward_train.compact.network", "StockNetwork"),
+    "stock": ("earward_train.stock.network", "StockNetwork"),
     "compact": ("earward_train.compact.vae", "CompactVAE"),
     "paper": ("earward_train.paper.networks", "PaperVAE"),
     "paper-normal": ("earward_train.paper.networks", "NormalPaperVAE"),
@@ -30,7 +30,7 @@ class Run:
 
     network: DirectionNetwork
     excerpts: Excerpts
-    room_match: float | None = None  # see earward.room_fit
+    room_match: float | None = None  # see earward.diagnosis.room_fit
 
     @property
     def id(self) -> str:

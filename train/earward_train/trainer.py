@@ -41,7 +41,7 @@ def warm_then_decay(progress: float) -> float:
 
 
 @dataclass(frozen=True)
-class Stage:
+class TrainingStage:
     """One run of the optimiser."""
 
     name: str  # unique within a recipe; it names the checkpoint and seeds the batches
@@ -80,7 +80,7 @@ class Trainer:
 
     def fit(
         self,
-        stage: Stage,
+        stage: TrainingStage,
         network: nn.Module,
         optimizers: Sequence[torch.optim.Optimizer],
         loss: Callable[[int, np.random.Generator], Tensor],
@@ -128,7 +128,7 @@ class Trainer:
         network.eval()
         self.curves[stage.name] = state["curve"]
 
-    def _limit_s(self, stage: Stage, spent_s: float) -> float:
+    def _limit_s(self, stage: TrainingStage, spent_s: float) -> float:
         if self.budget_s is None:
             return np.inf
         left_s = self.budget_s - (time.monotonic() - self._started) + spent_s
@@ -136,7 +136,7 @@ class Trainer:
 
 
 def _descend(
-    stage: Stage, loss: Tensor, network: nn.Module, optimizers: Sequence[torch.optim.Optimizer]
+    stage: TrainingStage, loss: Tensor, network: nn.Module, optimizers: Sequence[torch.optim.Optimizer]
 ) -> float:
     if not loss.isfinite():
         raise ModelError(f"training diverged in the stage {stage.name}. Try another --seed, with --force.")
@@ -149,7 +149,7 @@ def _descend(
 
 
 def _check(
-    stage: Stage,
+    stage: TrainingStage,
     state: dict[str, Any],
     network: nn.Module,
     losses: list[float],

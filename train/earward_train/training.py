@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from earward.dataset import Dataset, Recording
-from earward.features import STEP_S
+from earward.datasets.dataset import Dataset, Recording
+from earward.framing import STEP_S
 from earward_train.corpus import Corpus, read_corpus
 from earward_train.recipe import Outcome, find_recipe
 from earward_train.report import write_report

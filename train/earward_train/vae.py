@@ -12,6 +12,8 @@ import pyro.distributions as dist
 import torch
 from torch import Tensor, nn
 
+from earward.inference.features import FEATURES_1, FeatureSet
+
 
 class DirectionNetwork(nn.Module, ABC):
     """What the device runs."""
@@ -19,6 +21,7 @@ class DirectionNetwork(nn.Module, ABC):
     architecture: ClassVar[str]
     int8_modules: ClassVar[tuple[str, ...]]  # the names of the submodules that export quantizes
 
+    features: FeatureSet = FEATURES_1  # what `summarize` takes
     angles_deg: np.ndarray  # the ascending grid of `probabilities`
     spacing_m: float | None
     summary_size: int
@@ -29,7 +32,7 @@ class DirectionNetwork(nn.Module, ABC):
 
     @abstractmethod
     def summarize(self, cues: Tensor, phasors: Tensor) -> Tensor:
-        """A batch of `earward.features.features` to `(batch, summary_size)`. Training on a dataset leaves it fixed."""
+        """A batch of `features` to `(batch, summary_size)`. Training on a dataset leaves it fixed."""
 
     @abstractmethod
     def probabilities(self, windows: Tensor) -> Tensor:

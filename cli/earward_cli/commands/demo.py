@@ -18,7 +18,7 @@ def command(output: Path | None) -> None:
     import tempfile
 
     from earward.errors import SettingsError
-    from earward_export.demo import demo
+    from earward_cli.demo import demo
 
     if output and output.exists() and (output.is_file() or any(output.iterdir())):
         raise SettingsError(f"{output} already exists. Choose another name.")

@@ -5,17 +5,18 @@ from typing import TYPE_CHECKING
 
 import click
 
-from earward_cli.localizer_options import localizer_options, open_model
+from earward_cli.config_option import config_option
+from earward_cli.model_options import model_options, open_model
 from earward_cli.source_options import source_options
 
 if TYPE_CHECKING:
-    from earward.sources import SourceSettings
+    from earward.audio.sources import SourceSettings
 
 _LIVE_S, _FILE_S = 16, 120
 
 
 def _print_devices() -> None:
-    from earward.sources.devices import list_devices
+    from earward.audio.sources.devices import list_devices
 
     devices = list_devices()
     click.echo("Capture devices:")
@@ -30,7 +31,8 @@ def _prompt(side: str) -> None:
 
 @click.command(epilog="Example: earward doctor --device seeed")
 @click.argument("source", required=False)
-@localizer_options
+@config_option()
+@model_options
 @source_options
 @click.option(
     "--seconds",
@@ -57,8 +59,8 @@ def command(
     SOURCE is an audio file, or - for stdin. Without it, the devices are listed and the microphone is
     examined while you talk. The exit code is 1 if there is a problem.
     """
-    from earward.doctor.examination import Examination, capture
-    from earward.sources import open_source
+    from earward.audio.sources import open_source
+    from earward.diagnosis.doctor.examination import Examination, capture
 
     is_file = source is not None and Path(source).is_file()
     sides = source is None if sides is None else sides

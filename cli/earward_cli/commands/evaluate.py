@@ -64,7 +64,7 @@ def command(
 
     DATASET is a folder with labels.csv, or another file of labels in one, such as truth.csv.
     """
-    from earward.dataset import load_dataset
+    from earward.datasets.dataset import load_dataset
     from earward.model import DEFAULT_SPACING_M, Model
     from earward_train import evaluation
 

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING
 import click
 from click.core import ParameterSource
 
+from earward.datasets.recording.plan import WALKING_S, Plan
 from earward.errors import SettingsError
-from earward.recording.plan import WALKING_S, Plan
 from earward_cli.config_option import config_option
-from earward_cli.localizer_options import open_model
+from earward_cli.model_options import open_model
 from earward_cli.option_types import angle_list, number, number_range
 from earward_cli.source_options import source_options
 
 if TYPE_CHECKING:
-    from earward.sources import SourceSettings
+    from earward.audio.sources import SourceSettings
 
 _ONLY_FOR_TAKES = ("angles", "seconds", "delay", "button")
 
@@ -76,14 +76,14 @@ def command(
 
     SOURCE is an audio file, or - for raw PCM or WAV on stdin. Without it, the microphone is used.
     """
+    from earward.audio.sources import open_source
     from earward.daemon.loop import stopping_on_signals
+    from earward.datasets.recording import ambient, checks
+    from earward.datasets.recording.controls import Controls
+    from earward.datasets.recording.guide import Guide
+    from earward.datasets.recording.store import Store
+    from earward.datasets.recording.take_cutter import TakeCutter
     from earward.localizer import Localizer
-    from earward.recording import ambient, checks
-    from earward.recording.controls import Controls
-    from earward.recording.guide import Guide
-    from earward.recording.store import Store
-    from earward.recording.tape import Tape
-    from earward.sources import open_source
 
     _refuse_idle_options(click.get_current_context(), unlabelled)
     plan = Plan(angles, seconds, delay)
@@ -115,4 +115,4 @@ def command(
             elif not controls.has_keys:
                 raise SettingsError("Nothing can start a take. Mend the button, or run this in a terminal.")
         examine = partial(checks.examine, model=model, pair=source_settings.pair, spacing_m=spacing_m)
-        Guide(plan, Tape(audio), store, controls, examine, click.echo).run()
+        Guide(plan, TakeCutter(audio), store, controls, examine, click.echo).run()

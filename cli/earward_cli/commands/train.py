@@ -44,7 +44,7 @@ def command(
     """
     import shlex
 
-    from earward.dataset import load_dataset
+    from earward.datasets.dataset import load_dataset
 
     dataset = load_dataset(dataset_path)  # A bad label should not have to wait for torch.
 

@@ -3,10 +3,10 @@
 import logging
 import time
 
+from earward.audio.sources import Source
+from earward.diagnosis.room_fit import POOR_FIT
 from earward.localizer import Localizer
 from earward.messages import Health
-from earward.room_fit import POOR_FIT
-from earward.sources import Source
 
 log = logging.getLogger(__name__)
 

@@ -7,14 +7,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+from earward.audio.sources import Block, Source
 from earward.daemon.health import HealthWatch
+from earward.daemon.mute import MuteSwitch
 from earward.daemon.systemd import Notifier
 from earward.localizer import Event, Localizer
 from earward.messages import Mute, Sink, Speech, Status, Utterance
-from earward.mute import MuteSwitch
 from earward.sinks.lines import LineWriter
 from earward.sinks.publisher import Publisher
-from earward.sources import Block, Source
 
 
 class Daemon:

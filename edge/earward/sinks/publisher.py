@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from earward.errors import EarwardError
 from earward.messages import Message, Sink
 from earward.sinks.lines import LineWriter
-from earward.sinks.outlet import Outlet
+from earward.sinks.sink_thread import SinkThread
 
 log = logging.getLogger(__name__)
 
@@ -21,40 +21,40 @@ class Publisher:
 
     def __init__(self, lines: LineWriter, sinks: Iterable[Sink], stop: threading.Event) -> None:
         self._lines, self._stop = lines, stop
-        self._outlets = [Outlet(sink) for sink in sinks]
+        self._threads = [SinkThread(sink) for sink in sinks]
         self._warned = False
 
     @property
     def dropped(self) -> int:
-        return self._lines.backlog.dropped + sum(outlet.dropped for outlet in self._outlets)
+        return self._lines.backlog.dropped + sum(thread.dropped for thread in self._threads)
 
     @property
     def unheard(self) -> bool:
         """Whether the last output is gone."""
-        return self._lines.closed and not self._outlets
+        return self._lines.closed and not self._threads
 
     def publish(self, messages: Iterable[Message], live: bool) -> None:
         """Call it without messages too, so that lines held up by a slow reader get out."""
         for message in messages:
-            for outlet in self._outlets:
-                outlet.put(message, patient=not live)
+            for thread in self._threads:
+                thread.put(message, patient=not live)
             self._lines.put(message)
             while not live and not self._lines.flush(_POLL_S) and not self._stop.is_set():
                 pass
         self._lines.flush()
-        if self._lines.error and self._outlets and not self._warned:
+        if self._lines.error and self._threads and not self._warned:
             log.warning("stdout is lost (%s). The other outputs go on.", self._lines.error.strerror)
             self._warned = True
 
     def close(self) -> None:
         """Give every output a few seconds to finish. Raises if lines were lost to a full disk or the like."""
         deadline = time.monotonic() + _CLOSING_S
-        for outlet in self._outlets:
-            outlet.close()
+        for thread in self._threads:
+            thread.close()
         while not self._lines.flush(_POLL_S) and time.monotonic() < deadline:
             pass
-        for outlet in self._outlets:
-            outlet.join(max(deadline - time.monotonic(), 0))
+        for thread in self._threads:
+            thread.join(max(deadline - time.monotonic(), 0))
         if dropped := self.dropped + (0 if self._lines.closed else len(self._lines.backlog)):
             log.warning("%d messages were dropped by outputs that were slow or down.", dropped)
         error = self._lines.error

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from earward.dataset import DELAY_LAWS
+from earward.datasets.dataset import DELAY_LAWS
 
 DEGREE_GRID = np.arange(-90.0, 91.0)
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from earward.features import FREQUENCIES_HZ, stft
-from earward.geometry import steering
+from earward.framing import FREQUENCIES_HZ
+from earward.hardware.geometry import steering
+from earward.inference.features import stft
 from earward_train.baselines.base import DEGREE_GRID, Microphones
 
 # Lower bins have wide peaks that blur the sum. Without the normalisation a few bins decide alone.

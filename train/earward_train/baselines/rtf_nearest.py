@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from earward.errors import DatasetError
-from earward.features import stft
+from earward.inference.features import stft
 
 
 class RtfNearest:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from earward.features import stft
-from earward.geometry import steering
+from earward.hardware.geometry import steering
+from earward.inference.features import stft
 from earward_train.baselines.base import DEGREE_GRID, Microphones
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from earward.geometry import free_field_delay_s, head_delay_s, steering
+from earward.hardware.geometry import free_field_delay_s, head_delay_s, steering
 
 _MAX_SPACING_M = 0.35
 _DELAYS_S = np.arange(-1.4e-3, 1.4e-3, 2e-6)

@@ -8,12 +8,12 @@ import torch
 from torch import Tensor
 
 from earward_train.compact.delay_law import DelayLaw
-from earward_train.compact.network import StockNetwork
 from earward_train.compact.table import Prior
 from earward_train.compact.vae import CompactVAE
 from earward_train.corpus import Corpus
 from earward_train.recipe import estimate_deg
-from earward_train.trainer import Stage, Trainer
+from earward_train.stock.network import StockNetwork
+from earward_train.trainer import Trainer, TrainingStage
 
 LABELLED_STEPS, UNLABELLED_STEPS = 80, 140
 _BATCH = 128
@@ -84,7 +84,7 @@ class Fitter:
 
         steps = LABELLED_STEPS if unlabelled is None else UNLABELLED_STEPS
         stage, optimizer = (
-            Stage(name, steps, steps * self.time_per_step),
+            TrainingStage(name, steps, steps * self.time_per_step),
             torch.optim.Adam(groups, betas=(0.8, 0.99)),
         )
         self.trainer.fit(stage, vae, [optimizer], loss, held_out_error if len(self.held_out) else None)

@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from earward.features import BINS
-from earward.geometry import steering
+from earward.framing import BINS
+from earward.hardware.geometry import steering
 from earward_train.compact.delay_law import DelayLaw
-from earward_train.compact.network import ANGLES_DEG, constant
+from earward_train.stock.network import ANGLES_DEG, constant
 
 VIEWS = 2  # of a window: its direct sound, and all that is audible
 

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 
 from earward_train.compact.delay_law import DelayLaw, fit_delay_law, peak_delays_s
-from earward_train.compact.network import DIRECT_POOL, Pooled
 from earward_train.corpus import Corpus
+from earward_train.stock.network import DIRECT_POOL, Pooled
 
 _MIN_WINDOWS = 6  # Fewer cannot speak against a label.
 _MIN_ANGLES = 5  # With fewer, one cannot tell which take is the odd one.

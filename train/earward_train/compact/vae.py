@@ -17,11 +17,12 @@ import pyro.distributions as dist
 import torch
 from torch import Tensor, nn
 
-from earward.features import BINS, FREQUENCIES_HZ
-from earward.geometry import SOUND_SPEED_M_S, diffuse_coherence
+from earward.framing import BINS, FREQUENCIES_HZ
+from earward.hardware.geometry import SOUND_SPEED_M_S, diffuse_coherence
 from earward.model import STOCK_SPACINGS_M
 from earward_train.compact.delay_law import DelayLaw
-from earward_train.compact.network import (
+from earward_train.compact.table import VIEWS, Prior, SteeringTable, rotated
+from earward_train.stock.network import (
     ANGLES_DEG,
     AUDIBLE_POOL,
     DIRECT_POOL,
@@ -30,7 +31,6 @@ from earward_train.compact.network import (
     constant,
     label_density,
 )
-from earward_train.compact.table import VIEWS, Prior, SteeringTable, rotated
 from earward_train.vae import SemiSupervisedVAE
 
 _GRID = len(ANGLES_DEG)

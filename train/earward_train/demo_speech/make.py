@@ -8,8 +8,8 @@ import numpy as np
 import soundfile
 import soxr
 
-from earward.features import RATE_HZ
 from earward.files import atomic_file
+from earward.framing import RATE_HZ
 from earward_train.demo_speech import TEST_SPEECH, TRAIN_SPEECH
 
 _ACCENTS = ("en-us", "en", "en-gb-scotland", "en-gb-x-rp", "en-029")

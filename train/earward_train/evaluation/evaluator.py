@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from earward.dataset import Dataset, Label
+from earward.datasets.dataset import Dataset, Label
 from earward.errors import DatasetError, SettingsError
-from earward.features import STEP_S
+from earward.framing import STEP_S
 from earward.localizer import Localizer
 from earward.model import Model
 from earward_train.baselines import DEGREE_GRID, Baseline, GccPhat, Microphones, Music, RtfNearest, SrpPhat
 from earward_train.evaluation.scores import Result, label_grid
-from earward_train.evaluation.windows import Track, dataset_tracks, memory_track
+from earward_train.evaluation.tracks import Track, dataset_tracks, memory_track
 
 BASELINES = ("SRP-PHAT", "GCC-PHAT", "MUSIC", "RTF-1NN")
 DEFAULT_BASELINES = BASELINES[:2]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from earward.posterior import TOLERANCE_DEG
+from earward.inference.posterior import TOLERANCE_DEG
 
 _CALIBRATION_BINS = 10
 _MAX_LISTED_ANGLES = 37

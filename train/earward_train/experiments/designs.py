@@ -4,15 +4,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from earward.dataset import load_dataset
+from earward.datasets.dataset import load_dataset
 from earward.errors import DatasetError, SettingsError
-from earward_train.experiments.bench import TRAINING, Bench, claim, plan_rows
 from earward_train.experiments.estimates import score_together
+from earward_train.experiments.experiment import TRAINING, Experiment, claim, plan_rows
 from earward_train.experiments.results import Table, write_results
 from earward_train.responses import load_responses
 from earward_train.run import Run
 from earward_train.simulation import CLASSROOM, Grid, simulate
-from earward_train.simulation.windows import TRUTH_FILE
+from earward_train.simulation.label_draws import TRUTH_FILE
 from earward_train.training import TrainSettings
 
 PAPER_COUNTS = (114, 247, 494, 988, 1995, 3990, 7999)
@@ -80,9 +80,9 @@ class Sources:
         )
 
 
-def open_bench(
+def open_experiment(
     name: str, folder: Path, sources: Sources, settings: TrainSettings, export: Callable[[Run, Path], object]
-) -> Bench:
+) -> Experiment:
     """The experiment's folder within `folder`, with its dataset simulated if it is not there yet."""
     design = DESIGNS[name]
     home = folder / design.room
@@ -91,7 +91,7 @@ def open_bench(
     dataset = sources.dataset or home / "dataset"
     if not dataset.exists():
         sources.simulate(dataset, design.clips, settings.seed)
-    return Bench(home, dataset, settings, export)
+    return Experiment(home, dataset, settings, export)
 
 
 def run_experiment(
@@ -110,15 +110,15 @@ def run_experiment(
     design = DESIGNS[name]
     sources.check(name)
     plan_rows(methods, design.counts, settings.device)  # A misspelt method should not wait for a simulation.
-    bench = open_bench(name, folder, sources, settings, export)
-    recordings = load_dataset(bench.dataset / TRUTH_FILE).recordings
+    experiment = open_experiment(name, folder, sources, settings, export)
+    recordings = load_dataset(experiment.dataset / TRUTH_FILE).recordings
     angles = len({label.azimuth_deg for recording in recordings for label in recording.labels})
     counts = [max(round(count / angles), 1) * angles for count in counts or design.counts]
 
     def report() -> Table:
-        table = {title: score_together(bench.finished(test)) for test, title in design.tests.items()}
+        table = {title: score_together(experiment.finished(test)) for test, title in design.tests.items()}
         write_results(folder, name, table)
         return table
 
-    bench.run(plan_rows(methods, counts, settings.device), list(design.tests), report)
+    experiment.run(plan_rows(methods, counts, settings.device), list(design.tests), report)
     return report()

@@ -9,7 +9,7 @@ from matplotlib.ticker import NullLocator
 
 from earward.files import atomic_file, write_atomically
 from earward_train.evaluation import Scores
-from earward_train.experiments.bench import Row
+from earward_train.experiments.experiment import Row
 
 Table = dict[str, dict[Row, Scores]]  # by the test set's title
 

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from earward.features import FREQUENCIES_HZ, RATE_HZ
+from earward.framing import FREQUENCIES_HZ, RATE_HZ
 from earward.generation import LAGS_SAMPLES, Phases
-from earward.geometry import free_field_delay_s
+from earward.hardware.geometry import free_field_delay_s
 
 _MAX_TICKS = 9
 _MAX_ROWS = 6200  # frames drawn; an image has fewer pixels than that anyway

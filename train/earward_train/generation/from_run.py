@@ -9,12 +9,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from earward.dataset import Recording, load_dataset
+from earward.datasets.dataset import Recording, load_dataset
 from earward.errors import DatasetError, ModelError
-from earward.features import WINDOW_STEPS, Step, features
+from earward.framing import WINDOW_STEPS
 from earward.generation import FRAMES, MAX_SEQUENCES, Generator, Phases
-from earward.windows import VoicedWindows
-from earward_train.corpus import read_steps, window_labels
+from earward.inference.features import Step
+from earward.inference.voiced_windows import VoicedWindows
+from earward_train.corpus import labelled_steps
 from earward_train.run import load_run
 from earward_train.vae import SemiSupervisedVAE
 
@@ -41,9 +42,9 @@ def generator_of(vae: SemiSupervisedVAE) -> Generator:
 
 def _voiced_windows(recording: Recording, pair: tuple[int, int]) -> Iterator[tuple[float, list[Step]]]:
     """Windows that share no step, with their angles. Of a file with labels, only the labelled ones."""
-    voiced, labels = VoicedWindows(), window_labels(recording)
+    voiced = VoicedWindows()
     steps: deque[Step] = deque(maxlen=WINDOW_STEPS)
-    for azimuth_deg, samples in zip(labels, read_steps(recording.path, pair), strict=False):
+    for samples, azimuth_deg in labelled_steps(recording, pair):
         steps += (fresh := voiced.push(samples))
         if fresh and len(steps) == WINDOW_STEPS and not (recording.labels and np.isnan(azimuth_deg)):
             yield azimuth_deg, list(steps)
@@ -55,7 +56,7 @@ def _classified(
 ) -> Iterator[tuple[int, Tensor, np.ndarray]]:
     """Each window's class, by its label or else by the classifier, its summaries and its phases."""
     for azimuth_deg, steps in _voiced_windows(recording, pair):
-        cues, phasors = (np.stack(each) for each in zip(*map(features, steps), strict=True))
+        cues, phasors = (np.stack(each) for each in zip(*map(vae.features.extract, steps), strict=True))
         window = vae.summarize(torch.from_numpy(cues), torch.from_numpy(phasors))
         if np.isnan(azimuth_deg):
             index = vae.probabilities(window[None]).argmax()

@@ -9,7 +9,7 @@ import pyro.distributions as dist
 import torch
 from torch import Tensor
 
-from earward.features import STEP_FRAMES
+from earward.framing import STEP_FRAMES
 from earward_train.paper.layers import BINS, FRAMES, Classifier, Decoder, Encoder, Widths
 from earward_train.paper.truncated_normal import TruncatedNormal
 from earward_train.vae import DirectionNetwork, SemiSupervisedVAE

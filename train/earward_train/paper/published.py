@@ -14,7 +14,7 @@ from earward_train.paper.networks import PaperCNN, PaperVAE
 from earward_train.paper.precision import channels_last, fast_on_cpu
 from earward_train.paper.split import Split
 from earward_train.recipe import Outcome
-from earward_train.trainer import Stage, Trainer
+from earward_train.trainer import Trainer, TrainingStage
 
 
 def _constant(progress: float) -> float:
@@ -40,7 +40,7 @@ class Published:
     def __call__(self, split: Split, trainer: Trainer, spacing_m: float) -> Outcome:
         networks = {}
         for alpha in self.alphas:
-            stage = Stage(
+            stage = TrainingStage(
                 f"alpha {alpha:g}", self.steps, 1 / len(self.alphas), _constant, 100, keep_best=True
             )
             trainer.seeded("weights")
@@ -80,7 +80,7 @@ class Supervised:
             windows, classes = split.labelled_batch(rng, self.batch)
             return cross_entropy(cnn.classify(windows), classes)
 
-        stage = Stage("supervised CNN", self.steps, checks=20, keep_best=True)
+        stage = TrainingStage("supervised CNN", self.steps, checks=20, keep_best=True)
         optimizer = torch.optim.Adam(cnn.parameters(), self.learning_rate, fused=True)
         split.fit_by_accuracy(trainer, stage, cnn, optimizer, loss)
         return Outcome(cnn, split.true_deg, {stage.name: split.estimates_deg(cnn)}, stage.name)

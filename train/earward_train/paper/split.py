@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 
 from earward.errors import DatasetError
-from earward.features import STEP_FRAMES, WINDOW_STEPS
+from earward.framing import STEP_FRAMES, WINDOW_STEPS
 from earward_train.corpus import Corpus
 from earward_train.recipe import estimate_deg
-from earward_train.trainer import Stage, Trainer
+from earward_train.trainer import Trainer, TrainingStage
 from earward_train.vae import DirectionNetwork
 
 MAX_CLASSES = 73
@@ -88,7 +88,7 @@ class Split:
     def fit_by_accuracy(
         self,
         trainer: Trainer,
-        stage: Stage,
+        stage: TrainingStage,
         network: DirectionNetwork,
         optimizer: torch.optim.Optimizer,
         loss: Callable[[int, np.random.Generator], Tensor],

@@ -17,7 +17,7 @@ from earward_train.paper.precision import channels_last, fast_on_cpu
 from earward_train.paper.split import Split
 from earward_train.paper.templates import pseudo_labels
 from earward_train.recipe import Outcome
-from earward_train.trainer import Stage, Trainer
+from earward_train.trainer import Trainer, TrainingStage
 
 WARM_START, WITH_ELBO = "warm start", "warm start and ELBO"
 
@@ -48,22 +48,29 @@ class WarmStarted:
         classes = np.concatenate((split.classes(split.train), pseudo_labels(split)))
         held_out_error = partial(split.error_deg, vae)
 
-        def fit(stage: Stage, part: nn.Module, rate: float, loss: Loss, *, judged: bool = False) -> None:
+        def fit(
+            stage: TrainingStage, part: nn.Module, rate: float, loss: Loss, *, judged: bool = False
+        ) -> None:
             optimizer = torch.optim.Adam(part.parameters(), rate, fused=True)
             fast_loss = fast_on_cpu(trainer.device)(loss)
             trainer.fit(stage, part, [optimizer], fast_loss, held_out_error if judged else None)
 
         loss = self._classifier_loss(vae, Mixer(split.corpus, indices, classes))
-        fit(Stage("classifier", self.classifier_steps, 0.4), vae.classifier, 1e-3, loss, judged=True)
+        fit(TrainingStage("classifier", self.classifier_steps, 0.4), vae.classifier, 1e-3, loss, judged=True)
         loss = _decoder_loss(vae, split, indices, classes)
-        fit(Stage("decoder", self.decoder_steps, 0.1), vae.decoder, 1e-3, loss)
+        fit(TrainingStage("decoder", self.decoder_steps, 0.1), vae.decoder, 1e-3, loss)
         loss = self._encoder_loss(vae, split, indices, classes)
-        fit(Stage("encoder", self.encoder_steps, 0.1), nn.ModuleList((vae.encoder, vae.decoder)), 3e-4, loss)
+        fit(
+            TrainingStage("encoder", self.encoder_steps, 0.1),
+            nn.ModuleList((vae.encoder, vae.decoder)),
+            3e-4,
+            loss,
+        )
         estimates = {WARM_START: split.estimates_deg(vae)}
         if not self.elbo_steps:
             return Outcome(vae, split.true_deg, estimates, WARM_START)
 
-        fit(Stage("ELBO", self.elbo_steps, 0.4), vae, 5e-5, self.elbo_loss(vae, split), judged=True)
+        fit(TrainingStage("ELBO", self.elbo_steps, 0.4), vae, 5e-5, self.elbo_loss(vae, split), judged=True)
         estimates[WITH_ELBO] = split.estimates_deg(vae)
         outcome = Outcome(vae, split.true_deg, estimates, WITH_ELBO)
         if outcome.errors_deg[WITH_ELBO] > outcome.errors_deg[WARM_START]:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from earward.dataset import DELAY_LAWS
-from earward.features import RATE_HZ
+from earward.datasets.dataset import DELAY_LAWS
+from earward.framing import RATE_HZ
 from earward_train.responses.response import Response
 
 _BEFORE_SAMPLES, _AFTER_SAMPLES = 32, 64  # the direct sound, ahead of the first echoes

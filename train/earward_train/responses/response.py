@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from earward.audio.pcm import check_limits, check_pair
+from earward.audio.resample import Resampler
 from earward.errors import DatasetError
-from earward.features import RATE_HZ
-from earward.pcm import check_limits, check_pair
-from earward.resample import Resampler
+from earward.framing import RATE_HZ
 
 MAX_RESPONSE_S = 30
 

@@ -1,12 +1,12 @@
 """Speech through a simulated room or through measured responses, as datasets or in memory."""
 
 from earward_train.simulation.datasets import Calibration, Grid, simulate
+from earward_train.simulation.label_draws import redraw_labels
 from earward_train.simulation.mixing import Noise, Scene, random_scenes, render, reverberate
 from earward_train.simulation.presets import CLASSROOM, LIVING_ROOM, ROOMS, random_room
 from earward_train.simulation.room import Room
 from earward_train.simulation.speech import Speech
-from earward_train.simulation.stage import RoomStage
-from earward_train.simulation.windows import redraw_labels
+from earward_train.simulation.venue import SimulatedVenue
 
 __all__ = [
     "CLASSROOM",
@@ -16,8 +16,8 @@ __all__ = [
     "Grid",
     "Noise",
     "Room",
-    "RoomStage",
     "Scene",
+    "SimulatedVenue",
     "Speech",
     "random_room",
     "random_scenes",

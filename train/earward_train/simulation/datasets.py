@@ -12,17 +12,17 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 
-from earward.dataset import Dataset, Label, Recording, load_dataset, write_info, write_labels
+from earward.datasets.dataset import Dataset, Label, Recording, load_dataset, write_info, write_labels
 from earward.errors import SettingsError
-from earward.features import RATE_HZ
 from earward.files import atomic_folder, refuse_overwrite
+from earward.framing import RATE_HZ
 from earward_train.demo_speech import TEST_SPEECH, TRAIN_SPEECH
 from earward_train.responses import Response, ResponseSet
+from earward_train.simulation.label_draws import TRUTH_FILE, draw_labels, windows_per_angle
 from earward_train.simulation.mixing import Noise, render
 from earward_train.simulation.room import Room
 from earward_train.simulation.speech import Speech
-from earward_train.simulation.stage import MeasuredStage, RoomStage, Stage
-from earward_train.simulation.windows import TRUTH_FILE, draw_labels, windows_per_angle
+from earward_train.simulation.venue import MeasuredVenue, SimulatedVenue, Venue
 
 _log = logging.getLogger(__name__)
 
@@ -74,9 +74,9 @@ def simulate(
     for a grid in a simulated room, "test-off-grid" and "test-off-range", or "test-random".
     """
     form, noise = form or Grid(), noise or Noise()
-    stage = RoomStage(room) if isinstance(room, Room) else MeasuredStage(room)
-    test_stage = stage if test_responses is None else MeasuredStage(test_responses)
-    angles = tuple(sorted(set(form.angles_deg or stage.angles_deg)))
+    venue = SimulatedVenue(room) if isinstance(room, Room) else MeasuredVenue(room)
+    test_venue = venue if test_responses is None else MeasuredVenue(test_responses)
+    angles = tuple(sorted(set(form.angles_deg or venue.angles_deg)))
     if len(angles) < 2 or not all(-90 <= angle <= 90 for angle in angles):
         raise SettingsError("A dataset needs two or more different angles from -90 to 90. Check --angles.")
     measured = [each.path for each in (room, test_responses) if isinstance(each, ResponseSet)]
@@ -87,22 +87,22 @@ def simulate(
     if isinstance(form, Grid):
         count = _LABELS_PER_ANGLE * len(angles) if form.labels is None else form.labels
         windows_per_angle(count, len(angles), clips * _CLIP_S)
-        takes = _same_speech(_at(stage, angles), train_voices, clips, train_rng)
-        tests = _grid_tests(test_stage, angles, test_voices, clips, test_rng)
+        takes = _same_speech(_at(venue, angles), train_voices, clips, train_rng)
+        tests = _grid_tests(test_venue, angles, test_voices, clips, test_rng)
     else:
-        takes = _calibration_takes(stage, angles, form, train_voices, train_rng)
+        takes = _calibration_takes(venue, angles, form, train_voices, train_rng)
         labelled = angles if test_responses is None else ()
-        tests = {"test": _unseen_positions(test_stage, labelled, test_voices, clips, test_rng)}
+        tests = {"test": _unseen_positions(test_venue, labelled, test_voices, clips, test_rng)}
 
     with atomic_folder(folder) as partial:
-        truth = _write_audio(partial, takes, stage, noise, noise_rng)
+        truth = _write_audio(partial, takes, venue, noise, noise_rng)
         write_labels(partial / TRUTH_FILE, truth.recordings)
         if isinstance(form, Grid):
             write_labels(partial, draw_labels(truth, count, seed).recordings)
         else:
             write_labels(partial, truth.recordings[: len(angles)])
         for name, test_takes in tests.items():
-            test = _write_audio(partial / name, test_takes, test_stage, noise, noise_rng)
+            test = _write_audio(partial / name, test_takes, test_venue, noise, noise_rng)
             write_labels(test.folder, test.recordings)
     return {"train": load_dataset(folder)} | {name: load_dataset(folder / name) for name in tests}
 
@@ -130,8 +130,8 @@ def _voices(speech: Path | None, test_speech: Path | None) -> tuple[Speech, Spee
     return train, test
 
 
-def _at(stage: Stage, angles_deg: Iterable[float]) -> list[Response]:
-    return [response for angle in angles_deg for response in stage.at(angle)]
+def _at(venue: Venue, angles_deg: Iterable[float]) -> list[Response]:
+    return [response for angle in angles_deg for response in venue.at(angle)]
 
 
 def _same_speech(
@@ -142,59 +142,61 @@ def _same_speech(
 
 
 def _grid_tests(
-    stage: Stage, angles_deg: tuple[float, ...], voices: Speech, clips: int, rng: np.random.Generator
+    venue: Venue, angles_deg: tuple[float, ...], voices: Speech, clips: int, rng: np.random.Generator
 ) -> dict[str, Iterator[_Take]]:
-    places = {"test": _at(stage, angles_deg)} | (stage.fixed_tests() if isinstance(stage, RoomStage) else {})
+    places = {"test": _at(venue, angles_deg)} | (
+        venue.fixed_tests() if isinstance(venue, SimulatedVenue) else {}
+    )
     speech_seed = rng.integers(2**32)
     tests = {
         name: _same_speech(each, voices, clips, np.random.default_rng(speech_seed))
         for name, each in places.items()
     }
-    if isinstance(stage, RoomStage) and len(tests) == 1:
-        tests["test-random"] = _unseen_positions(stage, angles_deg, voices, clips, rng)
+    if isinstance(venue, SimulatedVenue) and len(tests) == 1:
+        tests["test-random"] = _unseen_positions(venue, angles_deg, voices, clips, rng)
     return tests
 
 
 def _unseen_positions(
-    stage: Stage, labelled_deg: tuple[float, ...], voices: Speech, clips: int, rng: np.random.Generator
+    venue: Venue, labelled_deg: tuple[float, ...], voices: Speech, clips: int, rng: np.random.Generator
 ) -> Iterator[_Take]:
-    if isinstance(stage, RoomStage):
+    if isinstance(venue, SimulatedVenue):
         turns = islice(voices.clips(rng, _TURN_S), _TEST_POSITIONS_PER_CLIP * clips)
-        return (_Take(stage.anywhere(rng), dry) for dry in turns)
-    unseen = set(stage.angles_deg) - {response.azimuth_deg for response in _at(stage, labelled_deg)}
+        return (_Take(venue.anywhere(rng), dry) for dry in turns)
+    unseen = set(venue.angles_deg) - {response.azimuth_deg for response in _at(venue, labelled_deg)}
     if not unseen:
         raise SettingsError(
             "Every measured angle is labelled, so none is left to test on. "
             "Add --test-responses, or give fewer --angles."
         )
-    return _same_speech(_at(stage, sorted(unseen)), voices, clips, rng)
+    return _same_speech(_at(venue, sorted(unseen)), voices, clips, rng)
 
 
 def _calibration_takes(
-    stage: Stage, angles_deg: tuple[float, ...], form: Calibration, voices: Speech, rng: np.random.Generator
+    venue: Venue, angles_deg: tuple[float, ...], form: Calibration, voices: Speech, rng: np.random.Generator
 ) -> Iterator[_Take]:
     """The labelled takes come first."""
     seconds = form.take_s * len(angles_deg)
     caller, others = voices.set_one_aside(rng, seconds)
     parts = np.array_split(next(caller.clips(rng, seconds)), len(angles_deg))
     for angle, dry in zip(angles_deg, parts, strict=True):
-        yield _Take(stage.at(angle)[0], dry)
+        yield _Take(venue.at(angle)[0], dry)
     for dry in islice(
         others.clips(rng, _TURN_S, voiced=False), math.ceil(form.unlabelled_minutes * 60 / _TURN_S)
     ):
-        yield _Take(stage.anywhere(rng), dry)
+        yield _Take(venue.anywhere(rng), dry)
 
 
 def _write_audio(
-    folder: Path, takes: Iterable[_Take], stage: Stage, noise: Noise, rng: np.random.Generator
+    folder: Path, takes: Iterable[_Take], venue: Venue, noise: Noise, rng: np.random.Generator
 ) -> Dataset:
     """Render one take at a time, so that memory does not grow with the dataset. Returns it all labelled."""
-    write_info(folder, stage.spacing_m, stage.delay_law)
+    write_info(folder, venue.spacing_m, venue.delay_law)
     recordings = []
     for index, (response, dry) in enumerate(takes):
         path = folder / f"{index:05d}.flac"
         encoded = io.BytesIO()  # libsndfile would report a full disk only as "System error"
-        soundfile.write(encoded, render(dry, response, stage, noise, rng), RATE_HZ, "PCM_16", format="FLAC")
+        soundfile.write(encoded, render(dry, response, venue, noise, rng), RATE_HZ, "PCM_16", format="FLAC")
         path.write_bytes(encoded.getbuffer())
         recordings.append(Recording(path, path.name, (Label(response.azimuth_deg),)))
         if len(recordings) % _FILES_PER_LOG == 0:

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, signal
 
-from earward.audio_file import find_audio, read_mono
+from earward.audio.audio_file import find_audio, read_mono
 from earward.errors import AudioError, SettingsError
-from earward.features import RATE_HZ
-from earward.geometry import diffuse_coherence
+from earward.framing import RATE_HZ
+from earward.hardware.geometry import diffuse_coherence
 from earward_train.responses import Response
 from earward_train.simulation.presets import HAT_SPACING_M, random_room
 from earward_train.simulation.speech import Speech
-from earward_train.simulation.stage import RoomStage, Stage
+from earward_train.simulation.venue import SimulatedVenue, Venue
 
 _SYNTHETIC = ("white", "diffuse")
 _LEVEL = 0.05
@@ -44,15 +44,15 @@ class Noise:
             )
 
     def add_to(
-        self, clean: np.ndarray, stage: Stage, azimuth_deg: float, rng: np.random.Generator
+        self, clean: np.ndarray, venue: Venue, azimuth_deg: float, rng: np.random.Generator
     ) -> np.ndarray:
         """Mix noise into a talker's `(n, 2)` samples, and bring the sum to a usual recording level."""
         if self.kind == "white":
             noise = rng.standard_normal(clean.shape, np.float32)
         elif self.kind == "diffuse":
-            noise = _diffuse(len(clean), stage.spacing_m, rng)
+            noise = _diffuse(len(clean), venue.spacing_m, rng)
         else:
-            response = stage.away_from(azimuth_deg, rng)
+            response = venue.away_from(azimuth_deg, rng)
             lead = len(response.samples)  # so that the room already rings at the first sample
             noise = reverberate(self._excerpt(lead + len(clean), rng), response)[lead:]
         mixture = clean / _rms(clean) + noise * (10 ** (-self.snr_db / 20) / _rms(noise))
@@ -88,10 +88,10 @@ def reverberate(dry: np.ndarray, response: Response) -> np.ndarray:
 
 
 def render(
-    dry: np.ndarray, response: Response, stage: Stage, noise: Noise, rng: np.random.Generator
+    dry: np.ndarray, response: Response, venue: Venue, noise: Noise, rng: np.random.Generator
 ) -> np.ndarray:
     """Float32 `(n, 2)`: dry speech from the position of `response`, with noise."""
-    return noise.add_to(reverberate(dry, response), stage, response.azimuth_deg, rng)
+    return noise.add_to(reverberate(dry, response), venue, response.azimuth_deg, rng)
 
 
 def random_scenes(
@@ -105,14 +105,14 @@ def random_scenes(
     spacing_m: float = HAT_SPACING_M,
 ) -> list[list[Scene]]:
     """For each noise, the same `talkers` one by one, at random positions in `random_room(seed)`."""
-    stage = RoomStage(random_room(seed, spacing_m))
+    venue = SimulatedVenue(random_room(seed, spacing_m))
     rng = np.random.default_rng([seed, 3])
     clips = speech.clips(rng, seconds, voiced=voiced)
     scenes: list[list[Scene]] = [[] for _ in noises]
     for talker in range(talkers):
-        response, dry = stage.anywhere(rng), next(clips)
+        response, dry = venue.anywhere(rng), next(clips)
         for noise, heard in zip(noises, scenes, strict=True):
-            samples = render(dry, response, stage, noise, np.random.default_rng([seed, 4, talker]))
+            samples = render(dry, response, venue, noise, np.random.default_rng([seed, 4, talker]))
             heard.append(Scene(samples, response.azimuth_deg))
     return scenes
 

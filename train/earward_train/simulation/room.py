@@ -9,8 +9,8 @@ import pyroomacoustics
 from scipy import signal
 
 from earward.errors import SettingsError
-from earward.features import RATE_HZ
-from earward.geometry import SOUND_SPEED_M_S
+from earward.framing import RATE_HZ
+from earward.hardware.geometry import SOUND_SPEED_M_S
 from earward_train.responses.response import Response
 from earward_train.simulation.case import case_echoes
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import webrtcvad
 
-from earward.audio_file import find_audio, read_mono
+from earward.audio.audio_file import find_audio, read_mono
 from earward.errors import DatasetError
-from earward.features import RATE_HZ
+from earward.framing import RATE_HZ
 
 _LIBRISPEECH_NAME = re.compile(r"(\d+)-\d+-\d+")
 _VAD_SAMPLES = RATE_HZ // 100

@@ -1,1 +1,1 @@
-"""Training the stock model: random scenes, and a supervised fit of the compact network to them."""
+"""The stock model: its network, random scenes, and a supervised fit to them."""

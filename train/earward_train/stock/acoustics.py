@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from earward.features import RATE_HZ
-from earward.geometry import SOUND_SPEED_M_S, diffuse_coherence
+from earward.framing import RATE_HZ
+from earward.hardware.geometry import SOUND_SPEED_M_S, diffuse_coherence
 
 RESPONSE_SAMPLES = 9600
 _OVERSAMPLING = 8

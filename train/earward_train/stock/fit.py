@@ -9,17 +9,18 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from earward.features import FREQUENCIES_HZ, STEP_SAMPLES, WINDOW_STEPS, Spectrogram, features
-from earward.geometry import free_field_delay_s
+from earward.framing import FREQUENCIES_HZ, STEP_SAMPLES, WINDOW_STEPS
+from earward.hardware.geometry import free_field_delay_s
+from earward.inference.features import Spectrogram, features
+from earward.inference.posterior import AngleGrid
 from earward.model import DEFAULT_SPACING_M
-from earward.posterior import AngleGrid
-from earward_train.compact.network import ANGLES_DEG, DIRECT_POOL, Pooled, StockNetwork, label_density
 from earward_train.excerpts import EXCERPT_STEPS, Excerpts
 from earward_train.run import Run, save_run
 from earward_train.run_folder import checkpoints_in
+from earward_train.stock.network import ANGLES_DEG, DIRECT_POOL, Pooled, StockNetwork, label_density
 from earward_train.stock.pool import make_pools
 from earward_train.stock.scenes import CLIP_STEPS
-from earward_train.trainer import Curve, Stage, Trainer, choose_device
+from earward_train.trainer import Curve, Trainer, TrainingStage, choose_device
 
 _BATCH_CLIPS = 12
 _BATCH_STEPS = 8  # consecutive steps of each clip; their windows overlap, and share the trunk's work
@@ -184,7 +185,7 @@ def train_stock(
         def loss(step: int, rng: np.random.Generator) -> Tensor:
             return _loss(_predict(network, training[rng.integers(len(training), size=_BATCH_CLIPS)], rng))
 
-        stage = Stage("stock", settings.steps, max_gradient_norm=1.0)
+        stage = TrainingStage("stock", settings.steps, max_gradient_norm=1.0)
         trainer.fit(stage, network, _optimizers(network), loss, lambda: _error_deg(network, validation))
         save_run(folder, Run(network.cpu(), _excerpts(validation)))
     return trainer.curves[stage.name]

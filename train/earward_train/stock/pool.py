@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from earward.audio_file import find_audio
+from earward.audio.audio_file import find_audio
 from earward.errors import DatasetError
 from earward.files import atomic_file
 from earward_train.demo_speech import TRAIN_SPEECH

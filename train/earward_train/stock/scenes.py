@@ -8,8 +8,8 @@ import numpy as np
 import soxr
 from scipy import fft
 
-from earward.audio_file import read_mono
-from earward.features import RATE_HZ, STEP_SAMPLES
+from earward.audio.audio_file import read_mono
+from earward.framing import RATE_HZ, STEP_SAMPLES
 from earward_train.stock import sounds
 from earward_train.stock.acoustics import (
     RESPONSE_SAMPLES,

@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-from earward_train.compact.network import WEIGHTS_PATH
 from earward_train.run import load_run
+from earward_train.stock.network import WEIGHTS_PATH
 from earward_train.tensor_file import save_tensors
 
 if __name__ == "__main__":

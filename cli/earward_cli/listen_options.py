@@ -1,0 +1,39 @@
+"""The options of listen beyond its source and model: what to publish, and where."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from earward_cli.option_types import number, together
+
+# Not checked for reading here: doctor and record share the settings, and may not read the login.
+_FILE: dict[str, Any] = {"type": click.Path(readable=False, path_type=Path), "metavar": "FILE"}
+
+
+def _sector(text: str) -> tuple[float, float]:
+    from earward.daemon.settings import parse_sector
+
+    return parse_sector(text)
+
+
+listen_options = together(
+    click.option("--smooth/--no-smooth", default=True, help="Track the talker, or judge each 0.32 s alone."),
+    click.option("--vad/--no-vad", default=True, help="Estimate during speech only, or for any sound."),
+    click.option("--offset-deg", type=number, metavar="DEG", help="Add this to every angle."),
+    click.option(
+        "--ignore", type=_sector, multiple=True, metavar="FROM:TO", help="A sector to ignore; repeatable."
+    ),
+    click.option("--node", metavar="NAME", help="This device's name in topics.  [default: the host name]"),
+    click.option("--mqtt", metavar="URL", help="Also publish to mqtt://HOST:PORT, or mqtts:// for TLS."),
+    click.option(
+        "--mqtt-credentials",
+        **_FILE,
+        help="User name and password, a line each.  [default: $EARWARD_MQTT_USERNAME, $EARWARD_MQTT_PASSWORD]",
+    ),
+    click.option("--mqtt-ca", **_FILE, help="The authority to trust for TLS.  [default: the system's]"),
+    click.option("--discovery/--no-discovery", default=True, help="Announce the device to Home Assistant."),
+    click.option("--leds/--no-leds", help="Show the direction on the HAT's LEDs."),
+    click.option("--button/--no-button", help="Mute and unmute with the HAT's button."),
+    click.option("--serial", metavar="PATH", help="Send the direction to a microcontroller on this port."),
+)

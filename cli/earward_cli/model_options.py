@@ -1,0 +1,46 @@
+"""The options that listen and doctor share beyond the source: the model and its spacing."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from earward_cli.option_types import number, together
+
+if TYPE_CHECKING:
+    from earward.audio.sources import Source
+    from earward.model import Model
+
+log = logging.getLogger(__name__)
+
+
+model_options = together(
+    click.option(
+        "--model",
+        type=click.Path(path_type=Path),
+        metavar="FILE",
+        help="A calibrated model.  [default: stock]",
+    ),
+    click.option(
+        "--spacing-mm",
+        type=number,
+        metavar="MM",
+        help="Between the microphones.  [default: the board's, or 59]",
+    ),
+)
+
+
+def open_model(path: Path | None, spacing_mm: float | None, source: "Source") -> "Model":
+    """The stock model takes its spacing from the option, or else from the source's board."""
+    from earward.model import DEFAULT_SPACING_M, Model
+
+    if path is not None or spacing_mm is not None:
+        return Model(path, None if spacing_mm is None else spacing_mm / 1000)
+    spacing_m = source.board.spacing_m if source.board else None
+    if spacing_m is None and (source.board or source.live):
+        log.warning(
+            "The spacing of %s is unknown, so %g mm is assumed. Measure it and give --spacing-mm.",
+            *(source.name, 1000 * DEFAULT_SPACING_M),
+        )
+    return Model(None, spacing_m)

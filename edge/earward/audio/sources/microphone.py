@@ -1,0 +1,180 @@
+"""Live capture through PortAudio, which outlasts overruns, stalls and unplugging."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import pyaudio
+
+from earward.audio.pcm import PcmLayout, check_limits, check_pair
+from earward.audio.resample import Resampler
+from earward.audio.sources.base import NO_SAMPLES, STALL_S, TICK_S, Block, Source, SourceSettings
+from earward.audio.sources.devices import Device, choose_device, inputs_of, quiet_stderr, start_portaudio
+from earward.errors import AudioError
+from earward.framing import RATE_HZ, STEP_S
+
+log = logging.getLogger(__name__)
+
+BUFFER_S = 3.0
+_CHUNK_S = STEP_S / 2
+_FIRST_RETRY_S, _LAST_RETRY_S = 0.5, 5.0
+_FORMATS = {
+    "u8": pyaudio.paUInt8,
+    "s16le": pyaudio.paInt16,
+    "s24le": pyaudio.paInt24,
+    "s32le": pyaudio.paInt32,
+    "f32le": pyaudio.paFloat32,
+}
+
+
+class CaptureBuffer:
+    """Between PortAudio's thread and the reader's. When it is full, the oldest chunk goes."""
+
+    def __init__(self) -> None:
+        self._chunks: deque[tuple[int, bytes]] = deque(maxlen=round(BUFFER_S / _CHUNK_S))
+        self._arrived = threading.Event()
+        self._written = 0
+        self._read: int | None = None  # what is lost before the reader starts is no overrun
+        self.closing = False
+
+    def callback(self, data: bytes, frames: int, times: object, flags: int) -> tuple[None, int]:
+        """Never waits. ALSA does not say how much an overrun lost, so that counts as one chunk."""
+        if flags & pyaudio.paInputOverflow:
+            self._written += frames
+        self._chunks.append((self._written, data))
+        self._written += frames
+        self._arrived.set()
+        return None, pyaudio.paAbort if self.closing else pyaudio.paContinue
+
+    def take(self, frame_bytes: int) -> tuple[bytes, int] | None:
+        """The oldest chunk and the frames lost before it, or None if none comes within a tick."""
+        self._arrived.clear()
+        if not self._chunks:
+            self._arrived.wait(TICK_S)
+        if not self._chunks:
+            return None
+        position, data = self._chunks.popleft()
+        lost = 0 if self._read is None else position - self._read
+        self._read = position + len(data) // frame_bytes
+        return data, lost
+
+
+class MicrophoneSource(Source):
+    """Fails if the device is absent at the start. After that it waits for the device, however long."""
+
+    live = True
+
+    def __init__(self, settings: SourceSettings) -> None:
+        self._settings, self.pair = settings, settings.pair
+        self._portaudio: Any = None
+        self._stream: Any = None
+        self._open(settings.device)
+        log.info("Listening to %s at %d Hz.", self.name, self.rate_hz)
+
+    def _open(self, wanted: str | None) -> None:
+        self._portaudio = start_portaudio()
+        try:
+            self._device = device = choose_device(inputs_of(self._portaudio), wanted)
+            self.name, self.card, self.board = device.name, device.card, self._settings.board or device.board
+            check_pair(self.name, device.channels, self.pair)
+            self._start_stream(device)
+        except BaseException:
+            self.close()
+            raise
+
+    def _start_stream(self, device: Device) -> None:
+        settings, board = self._settings, self.board
+        self.channels = settings.channels or max(settings.pair) + 1
+        check_pair(self.name, self.channels, settings.pair)
+        # PortAudio converts formats, so 32 bits cost an unknown device nothing and keep a quiet one's detail.
+        sample_format = settings.sample_format or (board.sample_format if board else "s32le")
+        if sample_format not in _FORMATS:
+            raise AudioError(f"PortAudio cannot capture {sample_format}. Use --format s32le.")
+        usual_hz = (*(board.rates_hz if board else (RATE_HZ, 48_000)), device.rate_hz)
+        for rate_hz in [settings.rate_hz] if settings.rate_hz else usual_hz:
+            check_limits(self.name, rate_hz, self.channels)
+            self._buffer = CaptureBuffer()
+            try:
+                with quiet_stderr():
+                    self._stream = self._portaudio.open(
+                        rate=rate_hz,
+                        channels=self.channels,
+                        format=_FORMATS[sample_format],
+                        input=True,
+                        input_device_index=device.index,
+                        frames_per_buffer=round(rate_hz * _CHUNK_S),
+                        stream_callback=self._buffer.callback,
+                    )
+            except OSError as error:
+                reason = error.strerror or error
+            else:
+                self.rate_hz, self._layout = rate_hz, PcmLayout(sample_format, rate_hz, self.channels)
+                return
+        raise AudioError(
+            f"{self.name} cannot be opened: {reason}. Check --rate and --channels, and stop the program "
+            "that holds it or share it as docs/pi-setup.md shows."
+        )
+
+    def _until_stall(self) -> Iterator[Block]:
+        resampler, last_audio = Resampler(self.rate_hz, self.pair), time.monotonic()
+        while True:
+            taken = self._buffer.take(self._layout.frame_bytes)
+            if taken is None:
+                if time.monotonic() - last_audio > STALL_S:
+                    return
+                yield Block(NO_SAMPLES)
+                continue
+            data, lost = taken
+            if self.stalled:
+                log.info("%s is back.", self.name)
+                self.stalled, self.restarts = False, self.restarts + 1
+            if lost:
+                self.overruns += 1
+                if self.overruns.bit_count() == 1:  # ever more rarely
+                    log.warning("Overrun %d: audio was lost because the machine is too busy.", self.overruns)
+                yield Block(resampler.flush())
+            last_audio = self._accounted = time.monotonic()
+            yield Block(resampler.push(self._layout.decode(data)), -(-lost * RATE_HZ // self.rate_hz))
+
+    def _gap(self) -> Block:
+        """The time without audio, so that `t` keeps pace with the clock."""
+        since, self._accounted = self._accounted, time.monotonic()
+        return Block(NO_SAMPLES, round((self._accounted - since) * RATE_HZ))
+
+    def blocks(self) -> Iterator[Block]:
+        self._accounted, retry_s = time.monotonic(), _FIRST_RETRY_S
+        # By name and not by number, and never another device, whose spacing would differ.
+        wanted = self._settings.device or self._device.lasting_name
+        while True:
+            if self._stream is not None:
+                yield from self._until_stall()
+            if not self.stalled:
+                log.warning("%s delivers no audio. Waiting for it; check its cable or switch.", self.name)
+                self.stalled, retry_s = True, _FIRST_RETRY_S
+                yield self._gap()  # tell the outputs first: closing a wedged driver can hang
+            self.close()
+            for _ in range(round(retry_s / TICK_S)):
+                yield self._gap()
+                time.sleep(TICK_S)
+            retry_s = min(2 * retry_s, _LAST_RETRY_S)
+            with suppress(AudioError, OSError):
+                self._open(wanted)
+            yield self._gap()
+
+    def close(self) -> None:
+        with quiet_stderr():
+            if self._stream is not None:
+                # Closing cancels PortAudio's thread, which must not hold the GIL then: let it finish first.
+                self._buffer.closing, deadline = True, time.monotonic() + 0.5
+                with suppress(OSError):
+                    while self._stream.is_active() and time.monotonic() < deadline:
+                        time.sleep(0.01)
+                with suppress(OSError):
+                    self._stream.close()
+            if self._portaudio is not None:
+                self._portaudio.terminate()
+        self._stream = self._portaudio = None

@@ -1,0 +1,106 @@
+"""Raw PCM or WAV from stdin, a named pipe or a .raw file."""
+
+import logging
+import os
+import select
+import time
+from collections.abc import Iterator
+
+from earward.audio.pcm import PcmLayout, check_limits, check_pair
+from earward.audio.resample import Resampler
+from earward.audio.sources.base import NO_SAMPLES, STALL_S, TICK_S, Block, Source, SourceSettings
+from earward.audio.wav_header import MAGIC_BYTES, is_wav, read_wav_header
+from earward.errors import AudioError
+
+log = logging.getLogger(__name__)
+
+_READ_BYTES = 1 << 16
+_OTHER_CONTAINERS = (b"fLaC", b"OggS", b"ID3\2", b"ID3\3", b"ID3\4", b"FORM", b"RIFX", b"caff", b".snd")
+_LIVE_AFTER_WAITING_S = 0.2
+_HEAD_START_S = 3.0  # what a recorder can pile up in its buffer and the pipe's while Earward starts
+_CLOCK_TOLERANCE = 1.01
+
+
+class PipeSource(Source):
+    """Counts as live once it has kept its reader waiting, unless it ever runs well ahead of the clock."""
+
+    def __init__(self, name: str, settings: SourceSettings) -> None:
+        self.name, self.board, self.pair = "stdin" if name == "-" else name, settings.board, settings.pair
+        if name == "-" and os.isatty(0):
+            raise AudioError(
+                "stdin is a terminal. Pipe audio in: arecord -t raw -f S16_LE -r 16000 -c 2 | ..."
+            )
+        self._descriptor = os.dup(0) if name == "-" else os.open(name, os.O_RDONLY)
+        try:
+            self._layout, self._pending = self._read_layout(settings)
+            self.rate_hz, self.channels = self._layout.rate_hz, self._layout.channels
+            check_limits(self.name, self.rate_hz, self.channels)
+            check_pair(self.name, self.channels, self.pair)
+        except BaseException:
+            self.close()
+            raise
+
+    def _read(self, count: int) -> bytes:
+        data = bytearray()
+        while len(data) < count:
+            select.select([self._descriptor], [], [])  # the writer may have left the pipe non-blocking
+            if not (more := os.read(self._descriptor, min(count - len(data), _READ_BYTES))):
+                break
+            data += more
+        return bytes(data)
+
+    def _read_layout(self, settings: SourceSettings) -> tuple[PcmLayout, bytes]:
+        """The layout, and the samples that had to be read to learn it."""
+        magic = self._read(MAGIC_BYTES)
+        if len(magic) < MAGIC_BYTES:
+            raise self._empty()
+        if is_wav(magic):
+            if layout := read_wav_header(self.name, self._read).layout:
+                return layout, b""
+        elif not magic.startswith(_OTHER_CONTAINERS):
+            layout = PcmLayout(
+                settings.sample_format or PcmLayout.sample_format,
+                settings.rate_hz or PcmLayout.rate_hz,
+                settings.channels or PcmLayout.channels,
+            )
+            return layout, magic
+        raise AudioError(
+            f"{self.name} carries neither raw PCM nor plain WAV. Name the file instead, "
+            "or decode it: sox FILE -t wav -e signed - | earward listen -"
+        )
+
+    def _empty(self) -> AudioError:
+        return AudioError(f"{self.name} ended before any audio. Check the command that feeds it.")
+
+    def blocks(self) -> Iterator[Block]:
+        resampler, frame_bytes = Resampler(self.rate_hz, self.pair), self._layout.frame_bytes
+        started = last_audio = time.monotonic()
+        frames, waited_s, ran_ahead = 0, 0.0, False
+        while True:
+            before = time.monotonic()
+            ready = select.select([self._descriptor], [], [], TICK_S)[0]
+            now = time.monotonic()
+            waited_s += now - before
+            if not ready:
+                if not self.stalled and now - last_audio > STALL_S:
+                    log.warning("%s delivers no audio. Waiting; check the command that feeds it.", self.name)
+                    self.stalled = True
+                yield Block(NO_SAMPLES)
+                continue
+            if not (data := os.read(self._descriptor, _READ_BYTES)):
+                break
+            data = self._pending + data
+            whole = len(data) - len(data) % frame_bytes
+            self._pending, self.stalled, last_audio = data[whole:], False, now
+            frames += whole // frame_bytes
+            ran_ahead |= frames / self.rate_hz > _HEAD_START_S + _CLOCK_TOLERANCE * (now - started)
+            self.live = waited_s > _LIVE_AFTER_WAITING_S and not ran_ahead
+            yield Block(resampler.push(self._layout.decode(data[:whole])))
+        if not frames:
+            raise self._empty()
+        yield Block(resampler.flush())
+
+    def close(self) -> None:
+        if self._descriptor >= 0:
+            os.close(self._descriptor)
+            self._descriptor = -1

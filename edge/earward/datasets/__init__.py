@@ -1,0 +1,1 @@
+"""Labels, datasets, and recording them."""

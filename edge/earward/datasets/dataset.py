@@ -1,0 +1,204 @@
+"""A dataset: a folder of two-channel audio with `labels.csv` and, optionally, `dataset.json`."""
+
+import json
+import math
+import posixpath
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+from earward.audio.audio_file import duration_s, find_audio
+from earward.datasets.labels import Label, format_labels, read_labels
+from earward.errors import DatasetError
+from earward.files import write_atomically
+from earward.hardware.geometry import free_field_delay_s, head_delay_s
+from earward.text import read_text
+
+__all__ = ["DELAY_LAWS", "Dataset", "Label", "Recording", "load_dataset", "write_info", "write_labels"]
+
+LABELS_FILE = "labels.csv"
+INFO_FILE = "dataset.json"
+FORMAT_VERSION = 1
+MAX_FILES = 100_000
+SPACING_RANGE_MM = (5.0, 1000.0)
+DELAY_LAWS = {"free-field": free_field_delay_s, "head": head_delay_s}
+
+_END_SLACK_S = 0.5  # people round the length of a file up
+
+
+@dataclass(frozen=True)
+class Recording:
+    """One audio file. `name` is its path within the dataset; audio that no label covers is unlabelled."""
+
+    path: Path
+    name: str
+    labels: tuple[Label, ...] = ()
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """The recordings in name order, and what `dataset.json` says about the microphones."""
+
+    folder: Path
+    recordings: tuple[Recording, ...]
+    spacing_m: float | None = None
+    delay_law: str = "free-field"  # a key of DELAY_LAWS
+
+
+def load_dataset(path: Path | str, *, need_labels: bool = True) -> Dataset:
+    """Read a dataset's folder, or another file of labels in it, such as `truth.csv`.
+
+    A subfolder with a `labels.csv` of its own is another dataset, and is left out. Each label has both
+    `start_s` and `end_s`, or neither.
+    """
+    path = Path(path)
+    if path.is_file() and path.suffix.lower() in (".csv", ".tsv", ".txt"):
+        folder, labels_path = path.parent, path
+    elif path.is_dir():
+        folder, labels_path = path, _find_labels(path) or path / LABELS_FILE
+    else:
+        raise DatasetError(
+            f"{path} is not a folder. Give a dataset: a folder of audio files with {LABELS_FILE}."
+        )
+    rows = read_labels(labels_path) if labels_path.exists() else []
+    if need_labels and not rows:
+        raise DatasetError(
+            f"{folder} has no labels. List files and angles in {labels_path.name}, under the header "
+            "file,azimuth_deg, or make a dataset with: earward record, or earward simulate"
+        )
+    files = _own_audio(folder)
+    labels = _labels_by_file(labels_path, rows, files)
+    recordings = tuple(
+        Recording(file, name, _checked_spans(labels_path, file, labels.get(name, [])))
+        for name, file in files.items()
+    )
+    return Dataset(folder, recordings, *_read_info(folder / INFO_FILE))
+
+
+def write_labels(path: Path, recordings: Iterable[Recording]) -> None:
+    """Write the labels of `recordings` atomically, to the file `path` or that folder's `labels.csv`."""
+    rows = [(recording.name, label) for recording in recordings for label in recording.labels]
+    write_atomically(
+        (_find_labels(path) or path / LABELS_FILE) if path.is_dir() else path, format_labels(rows)
+    )
+
+
+def write_info(folder: Path, spacing_m: float | None, delay_law: str = Dataset.delay_law) -> None:
+    """Write `dataset.json` atomically."""
+    spacing_mm = None if spacing_m is None else round(spacing_m * 1000, 3)
+    info = {"format": FORMAT_VERSION, "spacing_mm": spacing_mm, "delay_law": delay_law}
+    write_atomically(folder / INFO_FILE, json.dumps(info, indent=2) + "\n")
+
+
+def _read_info(path: Path) -> tuple[float | None, str]:
+    if not path.exists():
+        return None, Dataset.delay_law
+    try:
+        info = json.loads(read_text(path, DatasetError))
+        version, spacing_mm = info.pop("format", FORMAT_VERSION), info.pop("spacing_mm", None)
+        if version > FORMAT_VERSION:
+            raise DatasetError(
+                f"{path} has format {version}, from a newer Earward. Upgrade Earward to read it."
+            )
+    except (ValueError, TypeError, AttributeError, RecursionError) as cause:
+        raise DatasetError(
+            f'{path} is damaged. Delete it, or make it like this: {{"format": 1, "spacing_mm": 59}}'
+        ) from cause
+    low, high = SPACING_RANGE_MM
+    if spacing_mm is not None and not (isinstance(spacing_mm, int | float) and low <= spacing_mm <= high):
+        raise DatasetError(
+            f"{path}: spacing_mm is {spacing_mm!r}. Give a number of millimetres from {low:g} to {high:g}."
+        )
+    delay_law = str(info.pop("delay_law", Dataset.delay_law))
+    if delay_law not in DELAY_LAWS:
+        raise DatasetError(f"{path}: delay_law is {delay_law!r}. Choose {' or '.join(DELAY_LAWS)}.")
+    if misspelt := [key for key in info if key.lower().startswith(("spacing", "delay"))]:
+        raise DatasetError(f"{path}: {misspelt[0]!r} is not a known key. Write spacing_mm or delay_law.")
+    return None if spacing_mm is None else spacing_mm / 1000, delay_law
+
+
+def _find_labels(folder: Path) -> Path | None:
+    if (folder / LABELS_FILE).exists():
+        return folder / LABELS_FILE
+    return min(folder.glob("[Ll][Aa][Bb][Ee][Ll][Ss].[Cc][Ss][Vv]"), default=None)
+
+
+def _own_audio(folder: Path) -> dict[str, Path]:
+    @cache
+    def is_own(subfolder: Path) -> bool:
+        return subfolder == folder or (_find_labels(subfolder) is None and is_own(subfolder.parent))
+
+    files = {file.relative_to(folder).as_posix(): file for file in find_audio(folder) if is_own(file.parent)}
+    if len(files) > MAX_FILES:
+        raise DatasetError(
+            f"{folder} holds more than the limit of {MAX_FILES:,} audio files. Join short ones, or split it."
+        )
+    return files
+
+
+def _loose(name: str) -> str:
+    """Windows and macOS ignore letter case, and macOS stores accents apart from their letters."""
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
+def _labels_by_file(
+    labels_path: Path, rows: list[tuple[str, Label]], files: dict[str, Path]
+) -> dict[str, list[Label]]:
+    folder = labels_path.parent
+    alike = defaultdict(list)
+    for name in files:
+        alike[_loose(name)].append(name)
+    labels = defaultdict(list)
+    prefix = f"{folder.absolute().as_posix()}/"
+    for typed, label in rows:
+        name = typed if typed in files else posixpath.normpath(typed.replace("\\", "/")).removeprefix(prefix)
+        matches = [name] if name in files else alike.get(_loose(name), [])
+        if len(matches) != 1:
+            found = f"could be {' or '.join(matches)}" if matches else f"is not an audio file of {folder}"
+            raise DatasetError(
+                f"{labels_path}, row {label.row}: {typed[:200]!r} {found}. {_cure(folder, name, files)}"
+            )
+        labels[matches[0]].append(label)
+    return labels
+
+
+def _cure(folder: Path, name: str, files: dict[str, Path]) -> str:
+    stem = _loose(Path(name).stem)
+    if near := [other for other, file in files.items() if _loose(file.stem) == stem]:
+        return f"Did you mean {near[0]}?"
+    if "/" in name and len(name) < 255 and _find_labels((folder / name).parent):
+        return f"Its folder has a {LABELS_FILE} of its own, which makes it another dataset."
+    return "Give its path from that folder, or delete the row."
+
+
+def _checked_spans(labels_path: Path, file: Path, labels: list[Label]) -> tuple[Label, ...]:
+    """The labels in time order, with open spans closed. Spans may overlap only if their angles agree."""
+    if any(label.start_s is not None or label.end_s is not None for label in labels):
+        length_s = duration_s(file)
+        labels = [_closed(labels_path, file, label, length_s) for label in labels]
+    labels = sorted(labels, key=lambda label: label.start_s or 0)
+    reach_s, furthest = 0.0, Label(0)
+    for label in labels:
+        if (label.start_s or 0) < reach_s and label.azimuth_deg != furthest.azimuth_deg:
+            raise DatasetError(
+                f"{labels_path}, rows {furthest.row} and {label.row} give {file.name} two angles at once. "
+                "Delete one, or part them with start_s and end_s."
+            )
+        if (label.end_s or math.inf) > reach_s:
+            reach_s, furthest = label.end_s or math.inf, label
+    return tuple(labels)
+
+
+def _closed(labels_path: Path, file: Path, label: Label, length_s: float) -> Label:
+    if label.start_s is None and label.end_s is None:
+        return label
+    start_s, end_s = label.start_s or 0.0, label.end_s or length_s
+    if start_s >= length_s or end_s > length_s + _END_SLACK_S:
+        raise DatasetError(
+            f"{labels_path}, row {label.row}: the span reaches {max(start_s, end_s):g} s, but {file.name} "
+            f"lasts {length_s:.1f} s. Give seconds from the start of the file, and check it is not cut off."
+        )
+    return replace(label, start_s=start_s, end_s=end_s)

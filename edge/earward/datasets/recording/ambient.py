@@ -1,0 +1,118 @@
+"""Collecting the speech of a room, and nothing of the time between, up to a cap."""
+
+import logging
+import sys
+import threading
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from earward.audio.sources import Source
+from earward.audio.steps import StepCutter
+from earward.datasets.recording.store import BYTES_PER_FRAME, HEADER_BYTES, Store
+from earward.diagnosis.channel_checks import Fault
+from earward.errors import AudioError, SettingsError
+from earward.framing import RATE_HZ, STEP_S, STEP_SAMPLES
+from earward.localizer import Localizer
+
+log = logging.getLogger(__name__)
+
+FILE_S = 30.0
+
+_LEAD_STEPS = 6  # Speech is noticed late, and whoever reads the file needs some background before it.
+_TAIL_STEPS = 2
+_PAUSE_STEPS = 10
+_LEAST_SPEECH_STEPS = 4
+_FILE_STEPS = int(FILE_S / STEP_S)
+_STEP_BYTES = STEP_SAMPLES * BYTES_PER_FRAME
+_LEAST_BYTES = HEADER_BYTES + (_LEAD_STEPS + _LEAST_SPEECH_STEPS) * _STEP_BYTES
+_MB = 1_000_000
+
+
+class Stretches:
+    """Groups steps into stretches of speech, which end at a pause or at `FILE_S`."""
+
+    def __init__(self) -> None:
+        self._steps: list[np.ndarray] = []
+        self._speech_steps = self._silent_steps = 0
+
+    def push(self, step: np.ndarray, speech: bool, room_steps: int) -> np.ndarray | None:
+        """Take `(STEP_SAMPLES, 2)`. Returns the stretch that it completes, of at most `room_steps`."""
+        self._steps.append(step)
+        self._speech_steps += speech
+        self._silent_steps = 0 if speech else self._silent_steps + 1
+        if not self._speech_steps:
+            del self._steps[:-_LEAD_STEPS]
+        elif self._silent_steps >= _PAUSE_STEPS or len(self._steps) >= min(room_steps, _FILE_STEPS):
+            return self.finish()
+        return None
+
+    def finish(self) -> np.ndarray | None:
+        """The stretch under way, unless it holds too little speech."""
+        end = len(self._steps) - max(0, self._silent_steps - _TAIL_STEPS)
+        stretch = np.concatenate(self._steps[:end]) if self._speech_steps >= _LEAST_SPEECH_STEPS else None
+        self._steps, self._speech_steps = self._steps[end:][-_LEAD_STEPS:], 0
+        return stretch
+
+
+def _steps(source: Source, stop: threading.Event) -> Iterator[np.ndarray | None]:
+    """Finite `(STEP_SAMPLES, 2)` steps, and None at each gap and at the end."""
+    cutter = StepCutter()
+    for block in source.blocks():
+        if stop.is_set():
+            break
+        if block.lost_samples:
+            cutter = StepCutter()
+            yield None
+        yield from cutter.push(np.nan_to_num(block.samples, posinf=0, neginf=0)).swapaxes(1, 2)
+    yield None
+
+
+def collect(
+    source: Source,
+    store: Store,
+    localizer: Localizer,
+    cap_mb: float,
+    stop: threading.Event,
+    say: Callable[[str], None],
+) -> None:
+    """Store speech until the audio ends, `stop` is set, or this and earlier runs have filled the cap."""
+    folder, room_bytes = (
+        store.speech_folder,
+        round(min(max(cap_mb, 0) * _MB, sys.maxsize)) - store.speech_bytes(),
+    )
+    if room_bytes < _LEAST_BYTES:
+        raise SettingsError(f"{folder} has no room under the cap of {cap_mb:g} MB. Raise --max-mb.")
+    say(
+        f"This stores what is said near the microphones, as audio that anyone can play, in {folder}.\n"
+        "Tell the people in the room. Only stretches with speech are stored, and nothing is sent anywhere.\n"
+        f"It stops at {cap_mb:g} MB, after {_duration(room_bytes)} more of speech, or at Ctrl-C."
+    )
+    stretches, stored_bytes = Stretches(), 0
+    reported: set[Fault] = set()
+    for step in _steps(source, stop):
+        if step is None:
+            localizer.flush()
+            stretch = stretches.finish()
+        else:
+            room_steps = (room_bytes - HEADER_BYTES) // _STEP_BYTES
+            stretch = stretches.push(step, bool(localizer.process(step)), room_steps)
+        for fault in set(localizer.faults) - reported:
+            log.warning("%s. To learn why, run: earward doctor", fault.describe(source.pair).capitalize())
+            reported.add(fault)
+        if stretch is not None:
+            path = store.add_speech(stretch)
+            size = path.stat().st_size
+            room_bytes, stored_bytes = room_bytes - size, stored_bytes + size
+            say(f"  Saved {path.name}: {_duration(size)}.")
+            if room_bytes < _LEAST_BYTES:
+                say("The cap is reached.")
+                break
+    if not stored_bytes and not stop.is_set():
+        raise AudioError(f"{source.name} held no usable speech. To learn why, run: earward doctor")
+    say(f"Stored {_duration(stored_bytes)} of speech, {stored_bytes / _MB:.1f} MB, in {folder}.")
+
+
+def _duration(size_bytes: int) -> str:
+    seconds = size_bytes / BYTES_PER_FRAME / RATE_HZ
+    return f"{seconds:.1f} s" if seconds < 120 else f"{seconds / 60:.0f} minutes"

@@ -1,0 +1,1 @@
+"""What is wrong with the microphones or the model, and the cure."""

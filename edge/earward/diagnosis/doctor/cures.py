@@ -1,0 +1,62 @@
+"""What mends each fault of the channels: general advice, and each codec's mixer controls."""
+
+import shlex
+
+from earward.diagnosis.channel_checks import Kind
+
+SWAPPED = "swapped"
+
+_ADVICE = {
+    Kind.DEAD: "Switch its input on in the mixer. Check the privacy switch, the header and the sound hole.",
+    Kind.IDENTICAL: "One microphone feeds both channels. Record in stereo from the card, not a mono mix.",
+    Kind.INVERTED: "Undo the inversion in the mixer, or exchange the two signal wires of one microphone.",
+    Kind.UNRELATED: "One channel carries static. Reseat the board. Check --pair, --channels and --format.",
+    Kind.CLIPPED: "Lower the capture gain, and turn automatic gain off.",
+    Kind.QUIET: "Raise the capture gain to the same value on both sides, and turn automatic gain off.",
+    SWAPPED: "Add --swap, or `swap = true` in the settings file. If it is there already, remove it.",
+}
+
+# Names and values as in Linux's wm8960 and tlv320aic3x drivers.
+_WM8960_STRAIGHT = [("ADC Data Output Select", "0")]  # left to left, right to right
+_WM8960_FIXED_GAIN = [("ALC Function", "Off"), ("Noise Gate Switch", "off")]
+_WM8960_INPUTS = [
+    ("Left Input Mixer Boost Switch", "on"),
+    ("Right Input Mixer Boost Switch", "on"),
+    ("Capture Switch", "on,on"),
+]
+_AIC3104_FIXED_GAIN = [("AGC Switch", "off,off")]
+_CONTROLS: dict[str, dict[str, list[tuple[str, str]]]] = {
+    "wm8960": {
+        Kind.DEAD: _WM8960_INPUTS,
+        Kind.IDENTICAL: [*_WM8960_STRAIGHT, ("3D Switch", "off")],
+        Kind.INVERTED: [("ADC Polarity", "No Inversion")],
+        Kind.UNRELATED: _WM8960_INPUTS,
+        Kind.CLIPPED: [*_WM8960_FIXED_GAIN, ("Capture Volume", "23,23")],  # 0 dB, in steps of 0.75
+        Kind.QUIET: [*_WM8960_FIXED_GAIN, *_WM8960_INPUTS[:2], ("Capture Volume", "47,47")],
+        SWAPPED: _WM8960_STRAIGHT,
+    },
+    "aic3104": {
+        Kind.DEAD: [
+            ("PGA Capture Switch", "on,on"),
+            ("Left PGA Mixer Line1L Switch", "on"),
+            ("Right PGA Mixer Line1R Switch", "on"),
+        ],
+        Kind.IDENTICAL: [("Left PGA Mixer Line1R Switch", "off"), ("Right PGA Mixer Line1L Switch", "off")],
+        Kind.INVERTED: [("ADC HPF Cut-off", "0,0")],  # unequal cut-offs turn the phase of low notes
+        Kind.CLIPPED: [*_AIC3104_FIXED_GAIN, ("PGA Capture Volume", "50,50")],  # 25 dB, in steps of 0.5
+        Kind.QUIET: [*_AIC3104_FIXED_GAIN, ("PGA Capture Volume", "70,70")],
+    },
+}
+
+
+def cure(problem: str, codecs: tuple[str, ...] | None, card: str | None) -> list[str]:
+    """Advice, then commands for `codecs`, or for every known codec if that is None."""
+    lines = [_ADVICE[problem]]
+    for codec in _CONTROLS if codecs is None else codecs:
+        if controls := _CONTROLS[codec].get(problem):
+            lines.append(f"{'Or, on' if problem == SWAPPED else 'On'} boards with the {codec.upper()}:")
+            lines += [
+                f"  amixer -c {card or 'CARD'} cset name={shlex.quote(name)} {shlex.quote(value)}"
+                for name, value in controls
+            ]
+    return lines

@@ -1,0 +1,171 @@
+"""Examines a short recording, and says what is wrong with the microphones and how to mend it."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from earward.audio.sources import Source
+from earward.audio.steps import StepCutter
+from earward.diagnosis.channel_checks import QUIET_DBFS, Fault, Kind
+from earward.diagnosis.doctor.cures import SWAPPED, cure
+from earward.diagnosis.room_fit import POOR_FIT
+from earward.errors import AudioError
+from earward.framing import RATE_HZ
+from earward.localizer import Localizer
+from earward.messages import Estimate
+from earward.model import Model
+
+_SIDE_DEG = 10.0
+_WALK_SHARE = 0.25  # of each half, in which the talker is still on the way
+_FEWEST_ESTIMATES = 3
+_BUSY_PERCENT = 70.0
+
+
+@dataclass(frozen=True)
+class Finding:
+    subject: str
+    text: str
+    ok: bool | None = True  # None where nothing could be judged
+    cure: list[str] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        mark = {True: "ok", False: "PROBLEM", None: "-"}[self.ok]
+        return "\n".join(
+            [f"{mark:<8}{self.subject:<11}{self.text}", *(" " * 10 + line for line in self.cure)]
+        )
+
+
+def capture(source: Source, seconds: float, prompt: Callable[[str], None] | None = None) -> np.ndarray:
+    """Up to `seconds` as `(n, 2)`. `prompt` is told "left" at the start, and "right" halfway."""
+    wanted, blocks, count = round(seconds * RATE_HZ), [], 0
+    prompts = [(wanted // 2, "right"), (0, "left")]
+    for block in source.blocks():
+        if source.stalled and source.live:
+            raise AudioError(
+                f"{source.name} stopped delivering audio. Check its privacy switch and its overlay."
+            )
+        if prompt is not None and prompts and count >= prompts[-1][0]:
+            prompt(prompts.pop()[1])
+        blocks.append(block.samples)
+        count += len(block.samples)
+        if count >= wanted:
+            break
+    if count < RATE_HZ // 2:
+        raise AudioError(f"{source.name} holds under half a second of audio. Record a few seconds of speech.")
+    return np.concatenate(blocks)[:wanted]
+
+
+def _loudest_dbfs(samples: np.ndarray) -> np.ndarray:
+    steps = StepCutter().push(samples)
+    powers = np.nan_to_num(steps.astype(float), posinf=0, neginf=0).var(axis=2).max(axis=0)
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(powers)
+
+
+class Examination:
+    """Runs what `listen` would run over `samples` from `source`, and notes everything on the way."""
+
+    def __init__(self, source: Source, samples: np.ndarray, model: Model) -> None:
+        self._source, self._model, self._seconds = source, model, len(samples) / RATE_HZ
+        self._localizer = localizer = Localizer(model)
+        self._levels_dbfs = _loudest_dbfs(samples)
+        self._estimates: list[Estimate] = []
+        self._faults: dict[Fault, None] = {}
+        started = time.process_time()
+        for step in StepCutter().push(samples):
+            self._estimates += localizer.process(step.T)
+            self._faults |= dict.fromkeys(localizer.faults)
+        self._cpu_percent = 100 * (time.process_time() - started) / self._seconds
+        self._room_fit = localizer.room_fit
+        localizer.flush()
+        self._faults |= dict.fromkeys(localizer.faults)
+        if self._levels_dbfs.max() == -np.inf:
+            self._faults[Fault(Kind.DEAD)] = None
+        elif self._estimates:
+            self._faults.pop(Fault(Kind.DEAD), None)  # only a pause of digital silence
+        elif not self._faults and self._levels_dbfs.max() < QUIET_DBFS:
+            self._faults[Fault(Kind.QUIET)] = None
+
+    def findings(self, sides: bool) -> Iterator[Finding]:
+        """With `sides`, the talker was on the left in the first half and on the right in the second."""
+        yield from self._audio()
+        yield from self._channels()
+        yield self._speech()
+        yield self._sides() if sides else Finding("left/right", "not checked: that needs --sides", None)
+        yield self._load()
+        yield self._fit()
+
+    def _cure(self, problem: str) -> list[str]:
+        board = self._source.board
+        codecs = None if board is None else (board.codec,) if board.codec else ()
+        return cure(problem, codecs, self._source.card)
+
+    def _audio(self) -> Iterator[Finding]:
+        source = self._source
+        board = f", {source.board.title}" if source.board else ""
+        layout = f"{self._seconds:.1f} s, {source.rate_hz} Hz, {source.channels} channels"
+        yield Finding("source", f"{source.name}{board}: {layout}")
+        if source.overruns:
+            advice = ["Stop other heavy programs, and check the power supply."]
+            yield Finding("capture", f"audio was lost {source.overruns} times", False, advice)
+        if bad := self._localizer.bad_samples:
+            yield Finding("samples", f"{bad} are not numbers", False, ["For raw audio, check --format."])
+
+    def _channels(self) -> Iterator[Finding]:
+        pair = self._source.pair
+        levels = [f"channel {n} {level:.0f} dBFS" for n, level in zip(pair, self._levels_dbfs, strict=True)]
+        yield Finding("levels", f"{', '.join(levels)} at their loudest", None if self._faults else True)
+        for fault in self._faults:
+            yield Finding("channels", fault.describe(pair), False, self._cure(fault.kind))
+        if not self._faults and self._estimates:
+            yield Finding("channels", "both alive, distinct, in phase and unclipped")
+
+    def _speech(self) -> Finding:
+        if not self._estimates and self._faults:
+            return Finding("speech", "no direction until the channels are mended", None)
+        if not self._estimates:
+            return Finding("speech", "none was heard", False, ["Run this again, and talk all the while."])
+        low, middle, high = np.percentile([each.azimuth_deg for each in self._estimates], (10, 50, 90))
+        spread = f"median {middle:+z.0f} degrees, most from {low:+z.0f} to {high:+z.0f}"
+        return Finding("speech", f"{len(self._estimates)} estimates, {spread}")
+
+    def _sides(self) -> Finding:
+        half_s = self._seconds / 2
+        halves = [
+            [each.azimuth_deg for each in self._estimates if _WALK_SHARE <= each.t / half_s - half <= 1]
+            for half in (0, 1)
+        ]
+        again = ["Run this again. Talk from a metre away, well to one side and then well to the other."]
+        if min(map(len, halves)) < _FEWEST_ESTIMATES:
+            return Finding(
+                "left/right", "too little speech from one side", None if self._faults else False, again
+            )
+        left, right = map(np.median, halves)
+        heard = f"left read {left:+z.0f} degrees and right {right:+z.0f}"
+        if left < -_SIDE_DEG and right > _SIDE_DEG:
+            return Finding("left/right", heard)
+        if left > _SIDE_DEG and right < -_SIDE_DEG:
+            return Finding("left/right", f"the channels are swapped: {heard}", False, self._cure(SWAPPED))
+        return Finding("left/right", f"cannot be told apart: {heard}", False, again)
+
+    def _load(self) -> Finding:
+        text = f"{self._cpu_percent:.1f} % of one core for this audio"
+        if self._cpu_percent < _BUSY_PERCENT:
+            return Finding("load", text)
+        return Finding("load", text, False, ["Use the stock or a compact model, and check the cooling."])
+
+    def _fit(self) -> Finding:
+        if self._model.is_stock:
+            return Finding(
+                "room fit", f"none for the stock model, at {1000 * self._model.spacing_m:g} mm", None
+            )
+        if self._room_fit is None:
+            return Finding(
+                "room fit", "unknown: it needs more speech, and the decoder beside the model", None
+            )
+        if self._room_fit >= POOR_FIT:
+            return Finding("room fit", f"{self._room_fit:.2f}")
+        advice = ["The device was probably moved or put in a case. Calibrate again."]
+        return Finding("room fit", f"{self._room_fit:.2f}, below {POOR_FIT:g}", False, advice)

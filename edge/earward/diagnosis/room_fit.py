@@ -1,0 +1,91 @@
+"""How well recent speech fits the room and enclosure that a model was calibrated in.
+
+The decoder's RTF from an angle is a delay plus a ripple over frequency, which the enclosure and the nearest
+surfaces put there. The score is how much of that ripple shows in what is heard, against how much of it
+showed in the training audio.
+"""
+
+import logging
+from collections.abc import Callable
+
+import numpy as np
+
+from earward.errors import ModelError
+from earward.framing import FREQUENCIES_HZ, RATE_HZ
+from earward.hardware.geometry import steering
+from earward.inference.classifier import Model
+from earward.inference.decoder import Decoder
+from earward.inference.model_file import decoder_path
+
+log = logging.getLogger(__name__)
+
+POOR_FIT = 0.5
+_MEMORY_STEPS = 600  # about a minute of speech
+_MIN_STEPS = 40
+_UPSAMPLING = 32
+
+
+class Ripples:
+    """Compares steps with `mean_phase(angle_index) -> (frames, bins)`, a decoder's mean."""
+
+    def __init__(self, mean_phase: Callable[[int], np.ndarray]) -> None:
+        self._mean_phase = mean_phase
+        self._known: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+
+    def _expected(self, index: int) -> tuple[np.ndarray, np.ndarray]:
+        """The phasors that undo an angle's delay, and the ripple that is left."""
+        if index not in self._known:
+            phasors = np.exp(1j * self._mean_phase(index)).mean(axis=0)
+            size = 2 * len(FREQUENCIES_HZ) * _UPSAMPLING
+            peak = np.fft.irfft(np.concatenate(([0], phasors.conj())), size).argmax()
+            undo = steering(-((peak + size // 2) % size - size // 2) / _UPSAMPLING / RATE_HZ)[: len(phasors)]
+            self._known[index] = undo, (phasors * undo).imag
+        return self._known[index]
+
+    def compare(self, index: int, cues: np.ndarray, phasors: np.ndarray) -> np.ndarray:
+        """Two sums. Over many steps, their ratio is the slope of the heard ripple on the expected one."""
+        undo, ripple = self._expected(index)
+        onsets = cues[2, :, : len(ripple)].clip(0, 1)  # where the direct sound is
+        real, imaginary = (onsets * phasors[:, :, : len(ripple)]).sum(axis=1)
+        heard = (real + 1j * imaginary) * undo
+        return np.array([heard.imag @ ripple, np.abs(heard) @ ripple**2])
+
+
+class RoomFit:
+    """A running score from 0 to 1."""
+
+    def __init__(self, decoder: Decoder, training_match: float) -> None:
+        self._ripples = Ripples(lambda index: decoder.decode(index, np.zeros(decoder.latent_size))[0])
+        self._training_match = training_match
+        self._sums, self._steps = np.zeros(2), 0
+
+    @classmethod
+    def of(cls, model: Model) -> "RoomFit | None":
+        """None if the model has no room of its own, or no decoder beside it. The direction needs neither."""
+        path = decoder_path(model.path)
+        if model.info.room_match is None or not path.exists():
+            return None
+        try:
+            decoder = Decoder(path)
+        except ModelError as error:
+            log.warning("%s Going on without the room fit.", error)
+            return None
+        if decoder.info.run_id != model.info.run_id:
+            log.warning(
+                "%s is from another run than %s. Copy both again, to get the room fit.", path, model.path
+            )
+            return None
+        return cls(decoder, model.info.room_match)
+
+    def hear(self, probabilities: np.ndarray, cues: np.ndarray, phasors: np.ndarray) -> None:
+        """Take one step of speech."""
+        self._sums *= 1 - 1 / _MEMORY_STEPS
+        self._sums += self._ripples.compare(int(probabilities.argmax()), cues, phasors)
+        self._steps += 1
+
+    @property
+    def score(self) -> float | None:
+        """None before about 4 s of speech."""
+        if self._steps < _MIN_STEPS or not self._sums[1] > 0:
+            return None
+        return float(np.clip(self._sums[0] / self._sums[1] / self._training_match, 0, 1))

@@ -1,0 +1,1 @@
+"""Boards, the geometry of their microphones, and how they are mounted."""

@@ -1,0 +1,1 @@
+"""From steps of samples to the probability of each angle."""

@@ -1,0 +1,155 @@
+"""The STFT and the RTF features, one step of 96 ms at a time. Training imports this very code.
+
+Audio is always cut into the same steps, counted from its first sample, so no result depends on the size
+of the blocks that a source delivers. Every array may have leading batch axes.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from earward.framing import (
+    BINS,
+    FRAME_SAMPLES,
+    HOP_SAMPLES,
+    LOOKBACK_FRAMES,
+    RATE_HZ,
+    STEP_FRAMES,
+    WINDOW_STEPS,
+)
+
+CUES = 12
+
+# Scaled to undo the FFT's norm, without which numpy computes in double precision.
+_TAPER = FRAME_SAMPLES * np.hamming(FRAME_SAMPLES + 1)[:-1].astype(np.float32)
+_SILENT_POWER = np.float32(1e-14)
+_RESTART_POWER = 100 * _SILENT_POWER
+_FLOOR_RISE = np.float32(10 ** (0.3 / 10))  # per step: 3 dB a second, too slow to follow speech
+_CUE_LIMIT = 4.0  # bounded cues leave int8 its resolution
+
+
+def stft(samples: np.ndarray) -> np.ndarray:
+    """`(..., samples)` to `(..., frames, BINS)`, after removing the mean. Takes whole hops, at least two."""
+    hops = (samples - np.add.reduce(samples, -1, keepdims=True) / samples.shape[-1]).reshape(
+        *samples.shape[:-1], -1, HOP_SAMPLES
+    )
+    frames = np.concatenate((hops[..., :-1, :], hops[..., 1:, :]), axis=-1)
+    frames *= _TAPER
+    return np.fft.rfft(frames, norm="forward")[..., 1:]
+
+
+def _running_mean_matrix(memories_frames: tuple[float, ...]) -> np.ndarray:
+    """Maps [each mean before the step, the step's frames] to each mean before every frame and after the last."""
+    count = len(memories_frames)
+    matrix = np.zeros((count, STEP_FRAMES + 1, count + STEP_FRAMES), np.float32)
+    for index, memory in enumerate(memories_frames):
+        matrix[index, 0, index] = 1
+        for frame in range(STEP_FRAMES):
+            matrix[index, frame + 1] = matrix[index, frame] * (1 - 1 / memory)
+            matrix[index, frame + 1, count + frame] = 1 / memory
+    return matrix.reshape(-1, count + STEP_FRAMES)
+
+
+_MEMORIES_FRAMES = (4.0, 16.0, 100.0)
+_RUNNING_MEANS = _running_mean_matrix(_MEMORIES_FRAMES)
+
+
+class Step(NamedTuple):
+    """The spectra of one step, with the level history that its cues need. Only levels have a long memory."""
+
+    spectra: np.ndarray  # (..., 2, LOOKBACK_FRAMES + STEP_FRAMES, BINS), complex
+    powers: np.ndarray  # the same shape
+    means: np.ndarray  # (..., memories, STEP_FRAMES + 1, BINS): running mean power before each frame
+    power: np.ndarray  # (..., BINS): mean over the step and the channels
+    floor: np.ndarray  # (..., BINS): steady background, the slowly rising minimum of `power`
+
+
+class Spectrogram:
+    """Turns consecutive steps of samples into `Step`s. Cheap enough to run through silence."""
+
+    def __init__(self) -> None:
+        self._tail: np.ndarray | None = None
+        self._last: Step | None = None
+
+    def push(self, samples: np.ndarray) -> Step:
+        """Take the next float32 `(..., 2, STEP_SAMPLES)`."""
+        lookback = (LOOKBACK_FRAMES + 1) * HOP_SAMPLES
+        # Before the first sample there is its mirror image: zeros would make a click out of a DC offset.
+        tail = samples[..., lookback:0:-1] if self._tail is None else self._tail
+        self._tail = samples[..., -lookback:].copy()
+        spectra = stft(np.concatenate((tail, samples), axis=-1))
+        powers = np.abs(spectra)
+        powers *= powers
+        powers += _SILENT_POWER
+        frames = powers[..., 0, LOOKBACK_FRAMES:, :] + powers[..., 1, LOOKBACK_FRAMES:, :]
+        power = np.add.reduce(frames, -2) / STEP_FRAMES
+        if self._last is None:
+            before, floor = np.stack([power] * len(_MEMORIES_FRAMES), axis=-2), power
+        else:
+            before = self._last.means[..., -1, :]
+            floor = np.minimum(self._last.floor * _FLOOR_RISE, power)
+            # After digital silence the floor starts afresh, instead of climbing for a minute.
+            np.copyto(floor, power, where=floor < _RESTART_POWER)
+        means = _RUNNING_MEANS @ np.concatenate((before, frames), axis=-2)
+        means = means.reshape(*power.shape[:-1], len(_MEMORIES_FRAMES), STEP_FRAMES + 1, BINS)
+        self._last = Step(spectra, powers, means, power, floor)
+        return self._last
+
+
+def features(step: Step) -> tuple[np.ndarray, np.ndarray]:
+    """The network's inputs for one step.
+
+    Returns `cues (..., CUES, STEP_FRAMES, BINS)`, which tell how far to trust a bin and depend on neither
+    gain nor direction, and `phasors (..., 2, STEP_FRAMES, BINS)`: cos and sin of the RTF phase, the phase
+    of channel 1 less that of channel 0.
+    """
+    now, back1, back2 = (
+        slice(LOOKBACK_FRAMES - lag, LOOKBACK_FRAMES - lag + STEP_FRAMES) for lag in range(3)
+    )
+    power0, power1 = step.powers[..., 0, :, :], step.powers[..., 1, :, :]
+    rtf = step.spectra[..., 1, :, :] * step.spectra[..., 0, :, :].conj()
+    rtf *= 1 / np.sqrt(power0 * power1)
+    levels, balances = np.log(power0 + power1), np.log(power1 / power0)
+    level, balance, phasor = levels[..., now, :], balances[..., now, :], rtf[..., now, :]
+
+    cues = np.empty((*level.shape[:-2], CUES, STEP_FRAMES, BINS), np.float32)
+    cues[..., 0, :, :] = levels[..., back1, :]
+    cues[..., 1, :, :] = levels[..., back2, :]
+    np.log(step.means[..., :-1, :], out=cues[..., 2:5, :, :])
+    cues[..., 5, :, :] = np.log(step.floor)[..., None, :] + 2
+    cues[..., 6, :, :] = cues[..., 4, -1:, :].sum(axis=-1, keepdims=True) / BINS
+    np.subtract(level[..., None, :, :], cues[..., :7, :, :], out=cues[..., :7, :, :])
+    cues[..., :7, :, :] *= 0.4
+    np.abs(balance, out=cues[..., 7, :, :])
+    np.abs(balance - balances[..., back1, :], out=cues[..., 8, :, :])
+    np.abs(phasor - rtf[..., back1, :], out=cues[..., 9, :, :])
+    np.abs(phasor - rtf[..., back2, :], out=cues[..., 10, :, :])
+    np.abs(phasor[..., 1:] - phasor[..., :-1], out=cues[..., 11, :, 1:])
+    cues[..., 11, :, 0] = 0
+    cues.clip(-_CUE_LIMIT, _CUE_LIMIT, out=cues)
+    return cues, np.concatenate((phasor.real[..., None, :, :], phasor.imag[..., None, :, :]), axis=-3)
+
+
+class FeatureSet(NamedTuple):
+    """One way from a step to a network's inputs. Stored models depend on it, so it never changes: add another."""
+
+    cues: int
+    extract: Callable[[Step], tuple[np.ndarray, np.ndarray]]
+
+    @property
+    def settings(self) -> dict[str, int | str]:
+        """How a model's metadata names it."""
+        return {
+            "rate_hz": RATE_HZ,
+            "frame_samples": FRAME_SAMPLES,
+            "hop_samples": HOP_SAMPLES,
+            "taper": "hamming",
+            "step_frames": STEP_FRAMES,
+            "window_steps": WINDOW_STEPS,
+            "cues": self.cues,
+        }
+
+
+FEATURES_1 = FeatureSet(CUES, features)
+FEATURE_SETS = [FEATURES_1]

@@ -1,0 +1,47 @@
+"""Voice detection that decides whether the network runs at all."""
+
+# webrtcvad's own wrapper around this module looks up its version on import, which is a tenth of start-up.
+import _webrtcvad
+import numpy as np
+
+from earward.framing import FREQUENCIES_HZ, RATE_HZ
+from earward.inference.features import Step
+
+_SPEECH_BINS = slice(*np.searchsorted(FREQUENCIES_HZ, (125, 5000)))
+_RISE = 6.0  # 8 dB over the steady background, which that background itself hardly ever reaches
+_RISEN_BINS = 3
+_WEBRTC_MODE = 2
+_WEBRTC_SAMPLES = 480
+_WEBRTC_RMS = 1600.0  # of 32768: the level of telephone speech, for which WebRTC's models were trained
+_LOUDNESS_DECAY = 0.9
+
+
+class VoiceDetector:
+    """WebRTC's detector, behind a test that something has risen above the steady background.
+
+    WebRTC goes by absolute level, so it is given audio without DC and at a standard level. That alone would
+    make every fan sound like a voice, hence the first test.
+    """
+
+    def __init__(self) -> None:
+        self._webrtc = _webrtcvad.create()
+        _webrtcvad.init(self._webrtc)
+        _webrtcvad.set_mode(self._webrtc, _WEBRTC_MODE)
+        self._loudness = 0.0
+
+    def hears_voice(self, samples: np.ndarray, step: Step) -> bool:
+        """Whether the step `(2, STEP_SAMPLES)` may hold speech."""
+        self._loudness *= _LOUDNESS_DECAY
+        if np.count_nonzero(step.power[_SPEECH_BINS] > _RISE * step.floor[_SPEECH_BINS]) < _RISEN_BINS:
+            return False
+        mono = samples[0] + samples[1]
+        mono -= mono.sum() / len(mono)
+        self._loudness = max(self._loudness, float(mono @ mono) / len(mono), 1e-20)
+        mono *= _WEBRTC_RMS / self._loudness**0.5
+        pcm = mono.clip(-32767, 32767).astype(np.int16)[len(mono) % _WEBRTC_SAMPLES :]
+        # Every frame goes in, even after a yes: the detector adapts as it listens.
+        votes = [
+            _webrtcvad.process(self._webrtc, RATE_HZ, frame.tobytes(), len(frame))
+            for frame in pcm.reshape(-1, _WEBRTC_SAMPLES)
+        ]
+        return any(votes)

@@ -1,0 +1,1 @@
+"""From single windows to a talker and their utterances."""

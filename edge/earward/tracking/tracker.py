@@ -1,0 +1,92 @@
+"""A Bayesian filter over a talker's angle and angular speed, on a grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from earward.framing import STEP_S, WINDOW_S
+from earward.inference.posterior import AngleGrid
+
+GRID = AngleGrid(np.linspace(-90, 90, 73))
+_CELLS = len(GRID.angles_deg)
+_CELL_DEG = 180 / (_CELLS - 1)
+_LONGEST_COAST_STEPS = 8  # in a longer pause, only the chance of a new talker still grows
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """What the filter believes of talkers and of the model. Chances and spreads are per step."""
+
+    speeds_deg_s: tuple[float, ...] = (0.0, -22.0, 22.0)  # standing first
+    standing_share: float = 0.7
+    speed_change: float = 0.03
+    standing_spread_deg: float = 0.5
+    walking_spread_deg: float = 1.5
+    new_talker: float = 0.02
+    new_talker_in_pause: float = 0.08
+    evidence: float = 0.55  # exponent on each window's probabilities, since windows overlap
+    outliers: float = 0.005  # the share of windows that point at an echo or a noise
+    certainty: float = 0.5  # exponent on the odds of being right, since more windows cancel no echo
+
+
+class Evidence:
+    """Turns a model's probabilities into a likelihood on the filter's grid."""
+
+    def __init__(self, model_grid: AngleGrid, dynamics: Dynamics) -> None:
+        self._floor, self._exponent = dynamics.outliers / _CELLS, dynamics.evidence
+        self._regrid = None
+        angles = model_grid.angles_deg
+        if len(angles) != _CELLS or not np.allclose(angles, GRID.angles_deg):
+            # Each of the model's angles shares its probability with the cells up to its neighbours.
+            padded = np.concatenate(([2 * angles[0] - angles[1]], angles, [2 * angles[-1] - angles[-2]]))
+            tents = np.array([np.interp(GRID.angles_deg, padded, row) for row in np.eye(len(padded))[1:-1]])
+            tents[range(len(angles)), np.abs(angles[:, None] - GRID.angles_deg).argmin(axis=1)] += 1e-6
+            self._regrid = tents / tents.sum(axis=1, keepdims=True)
+
+    def __call__(self, probabilities: np.ndarray) -> np.ndarray:
+        if self._regrid is not None:
+            probabilities = probabilities @ self._regrid
+        return (probabilities + self._floor) ** self._exponent
+
+
+def _motion(speed_deg_s: float, spread_deg: float) -> np.ndarray:
+    """`(from, to)`: the chance of each move in one step. Talkers stop at the ends of the grid."""
+    # Sampling each cell finely keeps the mean of a move that is much shorter than a cell.
+    offsets = np.linspace(-3, 3, 13)
+    weights = np.exp(-(offsets**2) / 2)
+    targets = np.clip(GRID.angles_deg[:, None] + speed_deg_s * STEP_S + spread_deg * offsets, -90, 90)
+    shares = np.maximum(1 - np.abs(targets[..., None] - GRID.angles_deg) / _CELL_DEG, 0)
+    return weights @ shares / weights.sum()
+
+
+class Tracker:
+    """Steady for a talker who stands, without lag for one who walks, and quick to jump to a new one."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self._dynamics = dynamics
+        speeds, change = dynamics.speeds_deg_s, dynamics.speed_change
+        shares = np.full((len(speeds), 1), (1 - dynamics.standing_share) / (len(speeds) - 1), np.float32)
+        shares[0] = dynamics.standing_share
+        self._prior = np.repeat(shares / _CELLS, _CELLS, axis=1)  # (speeds, cells)
+        self._switch = (1 - change) * np.eye(len(speeds), dtype=np.float32) + change * shares
+        spreads = [dynamics.walking_spread_deg if speed else dynamics.standing_spread_deg for speed in speeds]
+        self._moves = np.array(list(map(_motion, speeds, spreads)), np.float32)
+        # A window shows where the talker was at its middle, and `t` is its end.
+        self._lags_deg = np.repeat(np.array(speeds, np.float32) * WINDOW_S / 2, _CELLS)
+        self._belief = self._prior
+
+    def update(self, likelihood: np.ndarray, steps: int = 1) -> tuple[float, float]:
+        """Take a window that ends `steps` after the last one, and return the angle and its confidence."""
+        belief, dynamics = self._belief, self._dynamics
+        for _ in range(min(steps, _LONGEST_COAST_STEPS)):
+            belief = (self._switch.dot(belief)[:, None] @ self._moves)[:, 0]
+        same = (1 - dynamics.new_talker) * (1 - dynamics.new_talker_in_pause) ** (steps - 1)
+        belief *= same
+        belief += (1 - same) * self._prior
+        belief *= likelihood
+        belief /= np.add.reduce(belief, axis=None)
+        self._belief = belief
+        azimuth_deg, confidence = GRID.locate(np.add.reduce(belief))
+        azimuth_deg += float(belief.ravel().dot(self._lags_deg))
+        right, wrong = confidence**dynamics.certainty, max(1 - confidence, 0) ** dynamics.certainty
+        return min(max(azimuth_deg, -90.0), 90.0), right / (right + wrong)

@@ -1,0 +1,91 @@
+"""Groups estimates into stretches of speech, and sums up what each talker said."""
+
+import numpy as np
+
+from earward.framing import STEP_S
+from earward.hardware.mounting import Mounting
+from earward.messages import Speech, Utterance
+from earward.tracking.tracker import GRID
+
+PAUSE_S = 0.6
+LONGEST_S = 30.0  # so that someone who never pauses is still reported
+_FEWEST_WINDOWS = 3  # fewer are a click or a cough
+_TAKEOVER_DEG = 30.0
+_TAKEOVER_WINDOWS = 6
+_TAKEOVER_CONFIDENCE = 0.7
+_INDEPENDENT_WINDOWS = 2.2  # errors come from the room's echoes, which more speech does not average away
+
+
+class _Turn:
+    """The evidence for one talker's direction."""
+
+    def __init__(self, start: float) -> None:
+        self.start = self.end = start
+        self.windows = 0
+        self.azimuth_deg = 0.0  # of the latest window
+        self.sure_windows = 0
+        self.log_likelihood = np.zeros(len(GRID.angles_deg))
+
+    def absorb(self, later: "_Turn") -> None:
+        self.end = later.end
+        self.windows += later.windows
+        self.log_likelihood += later.log_likelihood
+
+
+class Utterances:
+    """A stretch of speech ends at a pause. Within it, a lasting jump in direction starts a new utterance."""
+
+    def __init__(self, mounting: Mounting) -> None:
+        self._mounting = mounting
+        self._turn: _Turn | None = None
+        self._rival: _Turn | None = None
+
+    def hear(
+        self, t: float, likelihood: np.ndarray, azimuth_deg: float, confidence: float
+    ) -> list[Speech | Utterance]:
+        """Take the estimate at `t`, and return what should be published before it."""
+        messages: list[Speech | Utterance] = []
+        if self._turn is None:
+            self._turn = _Turn(t - STEP_S)
+            messages.append(Speech(self._turn.start, True))
+        turn = self._turn
+        if turn.sure_windows >= _FEWEST_WINDOWS and abs(azimuth_deg - turn.azimuth_deg) > _TAKEOVER_DEG:
+            turn = self._rival = self._rival or _Turn(t - STEP_S)
+        elif self._rival is not None:
+            turn.absorb(self._rival)
+            self._rival = None
+        turn.end = t
+        turn.windows += 1
+        turn.log_likelihood += np.log(likelihood)
+        if confidence >= _TAKEOVER_CONFIDENCE:
+            turn.sure_windows += 1
+            turn.azimuth_deg = azimuth_deg
+        taken_over = turn is self._rival and turn.sure_windows >= _TAKEOVER_WINDOWS
+        if taken_over or t - self._turn.start >= LONGEST_S:
+            messages += self._summary(self._turn)
+            self._turn, self._rival = self._rival or _Turn(t), None
+        return messages
+
+    def wait(self, t: float) -> list[Speech | Utterance]:
+        """There is no speech at `t`."""
+        latest = self._rival or self._turn
+        return self.finish() if latest is not None and t - latest.end >= PAUSE_S else []
+
+    def finish(self) -> list[Speech | Utterance]:
+        """End the stretch of speech, if there is one."""
+        turn, rival, self._turn, self._rival = self._turn, self._rival, None, None
+        if turn is None:
+            return []
+        if rival is not None:
+            turn.absorb(rival)
+        return [Speech(turn.end, False), *self._summary(turn)]
+
+    def _summary(self, turn: _Turn) -> list[Utterance]:
+        if turn.windows < _FEWEST_WINDOWS:
+            return []
+        weight = min(1.0, _INDEPENDENT_WINDOWS / turn.windows)
+        probabilities = np.exp(weight * (turn.log_likelihood - turn.log_likelihood.max()))
+        azimuth_deg, confidence = GRID.locate(probabilities)
+        if self._mounting.ignores(azimuth_deg):
+            return []
+        return [Utterance(turn.start, turn.end, self._mounting.published(azimuth_deg), confidence)]
