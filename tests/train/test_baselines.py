@@ -2,7 +2,16 @@ import numpy as np
 import pytest
 
 from earward.errors import DatasetError
-from earward_train.baselines import GccPhat, Microphones, Music, RtfNearest, SrpPhat, locate
+from earward_train.baselines import (
+    GccPhat,
+    Microphones,
+    Music,
+    RtfNearest,
+    SrpPhat,
+    WeightedSrp,
+    background_power,
+    locate,
+)
 from earward_train.demo_speech import TEST_SPEECH
 from earward_train.simulation import Noise, Speech, random_scenes
 from library_doa import Pyroomacoustics
@@ -52,5 +61,26 @@ def test_rtf_nearest_finds_the_angles_it_learned():
 
 
 def test_digital_silence_gives_finite_scores():
-    for baseline in (SrpPhat(FREE), Music(FREE), GccPhat(FREE), RtfNearest([(ANGLES, delayed_noise(FREE))])):
+    for baseline in (
+        WeightedSrp(FREE),
+        SrpPhat(FREE),
+        Music(FREE),
+        GccPhat(FREE),
+        RtfNearest([(ANGLES, delayed_noise(FREE))]),
+    ):
         assert np.isfinite(baseline.scores(np.zeros((1, 2, 5120), np.float32))).all()
+
+
+@pytest.mark.parametrize("microphones", [FREE, HEAD])
+def test_weighted_srp_follows_the_onset_and_not_its_longer_echo(microphones):
+    direct = delayed_noise(microphones)
+    windows = 1e-3 * delayed_noise(microphones, 1)[::-1]
+    windows[..., 1024:1280], windows[..., 1280:] = direct[..., 1024:1280], 0.3 * direct[::-1, :, 1280:]
+    assert locate(WeightedSrp(microphones), windows) == pytest.approx(ANGLES, abs=4)
+    assert locate(SrpPhat(microphones), windows) == pytest.approx(ANGLES[::-1], abs=2)
+
+
+def test_the_background_is_the_power_of_the_pauses():
+    noise = np.random.default_rng(0).standard_normal((200_000, 2)).astype(np.float32)
+    talk = noise * np.where(np.arange(len(noise)) % 30_720 < 15_360, 1, 100)[:, None]
+    assert np.median(background_power([talk]) / background_power([noise])) == pytest.approx(1.65, abs=0.1)

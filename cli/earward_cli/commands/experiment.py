@@ -37,7 +37,7 @@ def _parse_counts(text: str) -> tuple[int, ...]:
 @click.option(
     "--methods",
     type=_parse_names,
-    default="srp-phat,music,gcc-phat,rtf-1nn,compact,paper-cnn",
+    default="srp-phat,weighted-srp,music,gcc-phat,rtf-1nn,compact,paper-cnn",
     metavar="NAMES",
     help="Baselines, architectures, or ARCH-RECIPE.",
 )

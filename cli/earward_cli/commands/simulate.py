@@ -34,6 +34,9 @@ def _refuse(context: click.Context, names: tuple[str, ...], reason: str) -> None
     "--case", is_flag=True, help="Put the microphones in an enclosure, with short echoes of its own."
 )
 @click.option(
+    "--sphere", is_flag=True, help="Put them on opposite sides of a rigid ball, which sound has to go around."
+)
+@click.option(
     "--responses", type=_RESPONSES, help="A measured room: a folder of WAV or MATLAB files, or a SOFA file."
 )
 @click.option("--test-responses", type=_RESPONSES, help="Other measured responses, for the test set.")
@@ -106,7 +109,9 @@ def command(context: click.Context, /, **options: Any) -> None:
         for path in (options["responses"], options["test_responses"])
     )
     preset = ROOMS[options["preset"]]
-    room = measured or replace(preset, case=options["case"], spacing_m=spacing_m or preset.spacing_m)
+    room = measured or replace(
+        preset, case=options["case"], sphere=options["sphere"], spacing_m=spacing_m or preset.spacing_m
+    )
     form: Grid | Calibration = Grid(options["angles"], options["labels"])
     if options["calibration"]:
         form = Calibration(
@@ -133,9 +138,11 @@ def command(context: click.Context, /, **options: Any) -> None:
 def _check(context: click.Context) -> None:
     """An option that would have no effect is a mistake."""
     if context.params["responses"]:
-        _refuse(context, ("preset", "case"), "is for a simulated room, not for --responses")
+        _refuse(context, ("preset", "case", "sphere"), "is for a simulated room, not for --responses")
     else:
         _refuse(context, ("test_responses", "pair", "mirror"), "needs --responses")
+    if context.params["sphere"]:
+        _refuse(context, ("case",), "does not go with --sphere. Choose one housing")
     if context.params["calibration"]:
         _refuse(context, ("labels",), "does not go with --calibration, which labels whole takes")
     else:

@@ -5,5 +5,17 @@ from earward_train.baselines.gcc_phat import GccPhat
 from earward_train.baselines.music import Music
 from earward_train.baselines.rtf_nearest import RtfNearest
 from earward_train.baselines.srp_phat import SrpPhat
+from earward_train.baselines.weighted_srp import WeightedSrp, background_power
 
-__all__ = ["DEGREE_GRID", "Baseline", "GccPhat", "Microphones", "Music", "RtfNearest", "SrpPhat", "locate"]
+__all__ = [
+    "DEGREE_GRID",
+    "Baseline",
+    "GccPhat",
+    "Microphones",
+    "Music",
+    "RtfNearest",
+    "SrpPhat",
+    "WeightedSrp",
+    "background_power",
+    "locate",
+]

@@ -11,7 +11,6 @@ from scipy import fft, signal
 from earward.audio.audio_file import find_audio, read_mono
 from earward.errors import AudioError, SettingsError
 from earward.framing import RATE_HZ
-from earward.hardware.geometry import diffuse_coherence
 from earward_train.responses import Response
 from earward_train.simulation.presets import HAT_SPACING_M, random_room
 from earward_train.simulation.speech import Speech
@@ -50,7 +49,7 @@ class Noise:
         if self.kind == "white":
             noise = rng.standard_normal(clean.shape, np.float32)
         elif self.kind == "diffuse":
-            noise = _diffuse(len(clean), venue.spacing_m, rng)
+            noise = _diffuse(len(clean), venue, rng)
         else:
             response = venue.away_from(azimuth_deg, rng)
             lead = len(response.samples)  # so that the room already rings at the first sample
@@ -121,12 +120,12 @@ def _rms(samples: np.ndarray) -> float:
     return max(float(np.sqrt(np.mean(np.square(samples, dtype=float)))), 1e-30)
 
 
-def _diffuse(length: int, spacing_m: float, rng: np.random.Generator) -> np.ndarray:
+def _diffuse(length: int, venue: Venue, rng: np.random.Generator) -> np.ndarray:
     size = fft.next_fast_len(length, real=True)
     frequencies_hz = fft.rfftfreq(size, 1 / RATE_HZ)
     common, opposed = fft.rfft(rng.standard_normal((2, size))) / np.sqrt(
         np.maximum(frequencies_hz, _PINK_FROM_HZ)
     )
-    coherence = diffuse_coherence(frequencies_hz, spacing_m)
+    coherence = np.minimum(venue.coherence(frequencies_hz), 1)
     common, opposed = common * np.sqrt(1 + coherence), opposed * np.sqrt(1 - coherence)
     return fft.irfft(np.stack((common + opposed, common - opposed)), size).T[:length]

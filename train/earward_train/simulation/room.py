@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyroomacoustics
-from scipy import signal
+from scipy import fft, signal
 
 from earward.errors import SettingsError
 from earward.framing import RATE_HZ
 from earward.hardware.geometry import SOUND_SPEED_M_S
 from earward_train.responses.response import Response
 from earward_train.simulation.case import case_echoes
+from earward_train.simulation.sphere import mode_strengths
 
 _WALL_MARGIN_M = 0.3
 _TALKER_HEIGHTS_M = (1.1, 1.75)  # seated to standing
@@ -36,6 +37,14 @@ class Room:
     case: bool = False
     scatter_m: float = 0.08  # how far each image source is moved at random, as rough walls would
     seed: int = 0  # of that scatter
+    sphere: bool = False  # The microphones lie on opposite sides of a rigid ball.
+    ring: int = 2  # So many microphones, evenly around a level circle whose diameter is the spacing.
+
+    @property
+    def microphones_m(self) -> np.ndarray:
+        """`(ring, 3)` from the array's centre, before it is turned. Channel 0 lies toward -x."""
+        turns = 2 * np.pi * np.arange(self.ring) / self.ring
+        return self.spacing_m / 2 * np.stack((-np.cos(turns), np.sin(turns), 0 * turns), axis=1).round(12)
 
     def position(self, azimuth_deg: float, distance_m: float) -> np.ndarray:
         """The point in front of the microphones, at their height, with that angle and distance."""
@@ -70,18 +79,25 @@ class Room:
         """
         images_m, gains = self._images(np.asarray(position_m, float), moving)
         offsets_m = (self._axes() @ (images_m - np.reshape(self.array_m, (3, 1)))).astype(np.float32)
-        channels = np.zeros((2, _FINE_SAMPLES))
-        for channel, side in enumerate((-0.5, 0.5)):
-            rays_m = offsets_m - np.array([[side * self.spacing_m], [0], [0]], np.float32)
-            paths_m = np.linalg.norm(rays_m, axis=0)
-            levels = gains / paths_m
-            channels[channel] = _arrivals(paths_m, levels)
-            for detours_m, gain in case_echoes(channel, rays_m / paths_m) if self.case else ():
-                channels[channel] += _arrivals(paths_m + detours_m, gain * levels)
-        samples = signal.resample_poly(channels.T, 1, _OVERSAMPLING, window=_SINC * _OVERSAMPLING)
+        samples = (
+            _on_sphere(offsets_m, gains, self.microphones_m)
+            if self.sphere
+            else self._in_the_open(offsets_m, gains)
+        )
         return Response(
             self.azimuth_deg(position_m), signal.sosfiltfilt(_DC_BLOCKER, samples, axis=0).astype(np.float32)
         )
+
+    def _in_the_open(self, offsets_m: np.ndarray, gains: np.ndarray) -> np.ndarray:
+        channels = np.zeros((self.ring, _FINE_SAMPLES))
+        for channel, place_m in enumerate(self.microphones_m):
+            rays_m = offsets_m - place_m[:, None].astype(np.float32)
+            paths_m = np.linalg.norm(rays_m, axis=0)
+            levels = gains / paths_m
+            channels[channel] = _arrivals(paths_m, levels)
+            for detours_m, gain in case_echoes(channel % 2, rays_m / paths_m) if self.case else ():
+                channels[channel] += _arrivals(paths_m + detours_m, gain * levels)
+        return signal.resample_poly(channels.T, 1, _OVERSAMPLING, window=_SINC * _OVERSAMPLING)
 
     def _axes(self) -> np.ndarray:
         """Rows: toward channel 1, ahead, up."""
@@ -106,6 +122,22 @@ class Room:
         # pyroomacoustics' own scatter moves the talker too, which would falsify the angle by up to 4 degrees.
         scatter_m[:, source.orders == 0] = 0
         return source.images + scatter_m, source.damping[0]
+
+
+def _on_sphere(offsets_m: np.ndarray, gains: np.ndarray, microphones_m: np.ndarray) -> np.ndarray:
+    """`(n, microphones)` for any microphones `(microphones, 3)` on a sphere about 0. Every ray goes around it."""
+    radius_m, paths_m = float(np.linalg.norm(microphones_m[0])), np.linalg.norm(offsets_m, axis=0)
+    strengths = mode_strengths(radius_m, RATE_HZ / 2, RATE_HZ // 2 + 1)
+    heard = paths_m < SOUND_SPEED_M_S * 0.98  # A later ray would wrap around to the start.
+    offsets_m, paths_m, levels = offsets_m[:, heard], paths_m[heard], (gains / paths_m)[heard]
+    spectra = np.zeros((len(microphones_m), strengths.shape[1]), complex)
+    for spectrum, cosines in zip(spectra, microphones_m @ offsets_m / (radius_m * paths_m), strict=True):
+        below, legendre = np.zeros_like(levels), levels
+        for order, strength in enumerate(strengths):
+            spectrum += strength * fft.rfft(_arrivals(paths_m, legendre).astype(np.float32))[: len(strength)]
+            below, legendre = legendre, ((2 * order + 1) * cosines * legendre - order * below) / (order + 1)
+    fade = np.minimum(np.linspace(20, 0, spectra.shape[1]), 1)  # A sharp edge at 8 kHz would ring for long.
+    return fft.irfft(spectra * fade).T
 
 
 def _arrivals(paths_m: np.ndarray, gains: np.ndarray) -> np.ndarray:

@@ -7,9 +7,11 @@ from typing import Protocol
 import numpy as np
 
 from earward.errors import SettingsError
+from earward.hardware.geometry import diffuse_coherence
 from earward_train.responses import Response, ResponseSet
 from earward_train.simulation.presets import CLASSROOM, CLASSROOM_TESTS
 from earward_train.simulation.room import Room
+from earward_train.simulation.sphere import sphere_coherence
 
 _GRID_DISTANCE_M = 1.5
 _NOISE_APART_DEG = 20.0
@@ -30,6 +32,9 @@ class Venue(Protocol):
     def angles_deg(self) -> tuple[float, ...]:
         """The usual grid."""
 
+    def coherence(self, frequencies_hz: np.ndarray) -> np.ndarray:
+        """Between the microphones, of a diffuse field, at evenly spaced frequencies from 0 up."""
+
     def at(self, azimuth_deg: float) -> list[Response]:
         """The responses for an angle of a grid."""
 
@@ -45,13 +50,21 @@ class SimulatedVenue:
     """A simulated room. The grid lies 1.5 m from the microphones, at their height."""
 
     room: Room
-    delay_law = "free-field"
     angles_deg = tuple(float(angle) for angle in range(-90, 91, 10))
     _responses: dict[bytes, Response] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def spacing_m(self) -> float:
         return self.room.spacing_m
+
+    @property
+    def delay_law(self) -> str:
+        return "head" if self.room.sphere else "free-field"
+
+    def coherence(self, frequencies_hz: np.ndarray) -> np.ndarray:
+        if self.room.sphere:
+            return sphere_coherence(frequencies_hz, self.spacing_m / 2)
+        return diffuse_coherence(frequencies_hz, self.spacing_m)
 
     def at(self, azimuth_deg: float, distance_m: float = _GRID_DISTANCE_M) -> list[Response]:
         return [Response(azimuth_deg, self._remembered(self.room.position(azimuth_deg, distance_m)).samples)]
@@ -99,6 +112,9 @@ class MeasuredVenue:
     @property
     def angles_deg(self) -> tuple[float, ...]:
         return tuple(sorted({response.azimuth_deg for response in self.measured.responses}))
+
+    def coherence(self, frequencies_hz: np.ndarray) -> np.ndarray:
+        return diffuse_coherence(frequencies_hz, self.spacing_m)
 
     def at(self, azimuth_deg: float) -> list[Response]:
         nearest = min(self.angles_deg, key=lambda angle: abs(angle - azimuth_deg))
