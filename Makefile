@@ -2,7 +2,7 @@ PYTHON ?= python3
 # The public speech, noise, rooms and recordings: see docs/benchmarks.md.
 DATA ?= $(error Give the public data's folder, as in: make $@ DATA=/path/to/data)
 BIN := .venv/bin
-BENCHMARKS := stock accuracy calibration paper tracking false_lines speed endurance
+BENCHMARKS := devices stock speech accuracy calibration paper tracking false_lines speed endurance
 
 .PHONY: demo test lint benchmarks stock check-aarch64
 
@@ -23,7 +23,8 @@ benchmarks: .venv/.all
 
 # Retrains the stock model and puts it into the package.
 stock: .venv/.train
-	$(BIN)/earward train-stock --speech "$(DATA)/speech/train" --noise "$(DATA)/noise/train" -o build/stock --force
+	$(BIN)/earward train-stock --speech "$(DATA)/speech/train" --speech "$(DATA)/speech/children_train" \
+		--noise "$(DATA)/noise/train" --noise "$(DATA)/noise/events_train" -o build/stock --force
 	$(BIN)/earward export build/stock -o edge/earward/stock.onnx --force
 	$(BIN)/python -m earward_train.stock.ship build/stock
 

@@ -13,7 +13,7 @@ import trained
 from earward import Localizer
 from earward.audio.audio_file import duration_s, read_pair
 from earward.datasets.dataset import Dataset
-from earward_train.evaluation import Evaluator
+from earward_train.evaluation import WEIGHTED_SRP, Evaluator
 from earward_train.responses import ResponseSet, load_responses
 from earward_train.simulation import CLASSROOM, LIVING_ROOM, Calibration, Grid, Room, simulate
 
@@ -38,7 +38,7 @@ def few_labels(
         models["labels alone"] = trained.train(
             datasets["train"].folder, work / f"alone-{seed}", seed, "labels-only"
         ).model()
-        comparisons.append(Evaluator.of_dataset(datasets["test"]).compare(models, ["SRP-PHAT"]))
+        comparisons.append(Evaluator.of_dataset(datasets["test"]).compare(models, ["SRP-PHAT", WEIGHTED_SRP]))
     figures = trained.mean_figures(board, case, comparisons)
     board.check(
         f"{case}, int8 against float, degrees", abs(figures["int8"][0] - figures["float"][0]), "<=", 0.2
@@ -70,7 +70,12 @@ def positions(board: scoreboard.Scoreboard, data: Path, work: Path, seeds: int) 
     for seed in range(seeds):
         datasets = simulated(data, work / f"data-{seed}", CLASSROOM, Grid(_ANGLES_DEG, 988), seed)
         models = {"int8": trained.train(datasets["train"].folder, work / f"run-{seed}", seed).model()}
-        rows.append([Evaluator.of_dataset(datasets[name]).compare(models, ["SRP-PHAT"]) for name in targets])
+        rows.append(
+            [
+                Evaluator.of_dataset(datasets[name]).compare(models, ["SRP-PHAT", WEIGHTED_SRP])
+                for name in targets
+            ]
+        )
     for (name, target), comparisons in zip(targets.items(), zip(*rows, strict=True), strict=True):
         figures = trained.mean_figures(board, f"classroom, J = 988, {name}", list(comparisons))
         board.check("  MAE", figures["int8"][0], "<=", target)

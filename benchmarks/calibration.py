@@ -12,7 +12,7 @@ import trained
 from earward import Localizer
 from earward.diagnosis.room_fit import POOR_FIT
 from earward.model import STOCK_SPACINGS_M, Model
-from earward_train.evaluation import Evaluator
+from earward_train.evaluation import WEIGHTED_SRP, Evaluator, adapted
 from earward_train.responses import ResponseSet, load_responses
 from earward_train.simulation import (
     LIVING_ROOM,
@@ -106,8 +106,11 @@ def calibrate(board: scoreboard.Scoreboard, case: str, data: Path, work: Path, s
         )
         models = {"calibrated": best.model(), "labels alone": alone.model()}
         models["stock"] = Model(None, min(room.spacing_m, STOCK_SPACINGS_M[1]))
+        models["stock, adapted"] = adapted(models["stock"], datasets["train"])
         comparisons.append(
-            Evaluator.of_dataset(datasets["test"]).compare(models, ["SRP-PHAT"], try_label_grid=False)
+            Evaluator.of_dataset(datasets["test"]).compare(
+                models, ["SRP-PHAT", WEIGHTED_SRP], try_label_grid=False
+            )
         )
         minutes.append(best.minutes)
         voices, rng = Speech.load(speech / "test"), np.random.default_rng([seed, 9])

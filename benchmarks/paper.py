@@ -33,6 +33,7 @@ from scoreboard import Scoreboard, parser
 LABELS = 494
 PAPER, COMPACT = Row("paper-cpu", LABELS), Row("compact-best", LABELS)
 RIVALS = [Row("paper-cnn", LABELS), Row("srp-phat", 0), Row("music", 0)]
+WEIGHTED = Row("weighted-srp", 0)
 ANGLES_DEG, SPACING_M = range(-90, 91, 10), CLASSROOM.spacing_m
 TIMING_S = 10.0
 COMPACT_BATCH = 128
@@ -78,7 +79,8 @@ def paper_accuracy(board: Scoreboard, experiment: Experiment) -> None:
     board.check("CPU recipe, peak memory (GB)", cost["peak_bytes"] / 1e9, "<=", 4)
     board.report("bfloat16", "used" if has_fast_bfloat16() else "not used")
     warm = Row("paper-warm-start", LABELS)
-    found = scores(experiment, [PAPER, *RIVALS, warm])
+    found = scores(experiment, [PAPER, *RIVALS, warm, WEIGHTED])
+    board.report("weighted SRP-PHAT, MAE (deg) / accuracy (%)", "{:.2f} / {:.1f}".format(*found[WEIGHTED]))
     mae, accuracy = found[PAPER]
     board.check("CPU recipe, MAE (deg)", mae, "<=", 3.6)
     board.check("CPU recipe, accuracy (%)", accuracy, ">=", 76)
@@ -90,7 +92,7 @@ def paper_accuracy(board: Scoreboard, experiment: Experiment) -> None:
 
 def compact_accuracy(board: Scoreboard, experiment: Experiment) -> None:
     for row, (mae, accuracy) in scores(
-        experiment, plan_rows(["srp-phat", "compact"], PAPER_COUNTS, "cpu")
+        experiment, plan_rows(["srp-phat", "weighted-srp", "compact"], PAPER_COUNTS, "cpu")
     ).items():
         if row.is_baseline:
             board.report(f"{row.method}, MAE (deg) / accuracy (%)", f"{mae:.2f} / {accuracy:.1f}")

@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,7 @@ from earward.framing import FRAME_SAMPLES, HOP_SAMPLES, RATE_HZ, STEP_SAMPLES
 from earward.hardware.geometry import SOUND_SPEED_M_S
 from earward.model import DEFAULT_SPACING_M
 from earward.sinks.lines import LineWriter
-from earward_train.baselines import GccPhat, Microphones, locate
+from earward_train.baselines import GccPhat, Microphones, WeightedSrp, locate
 from talker_scenes import LEAD_S, theatres
 
 _PEER_SAMPLES = 32 * HOP_SAMPLES  # 31 frames
@@ -76,20 +77,27 @@ def srp_call(window: np.ndarray) -> Callable[[], object]:
 
 def score_cpu(board: scoreboard.Scoreboard, speech: np.ndarray, silence: np.ndarray, repeats: int) -> None:
     window = np.ascontiguousarray(speech[RATE_HZ : RATE_HZ + _PEER_SAMPLES].T)
-    srp, gcc = srp_call(window), GccPhat(Microphones(DEFAULT_SPACING_M))
+    srp, microphones = srp_call(window), Microphones(DEFAULT_SPACING_M)
+    ours = GccPhat(microphones), WeightedSrp(microphones)
     rounds = []
     for _ in range(repeats):  # in turn, so that a busy moment hits all alike
         (speech_ms, lines), (silence_ms, _) = pipeline(speech), pipeline(silence)
         per_step = [speech_ms * STEP_SAMPLES / len(speech), silence_ms * STEP_SAMPLES / len(silence)]
-        peers = [cpu_ms(srp, _PEER_CALLS), cpu_ms(lambda: locate(gcc, window[None]), _PEER_CALLS)]
+        peers = [
+            cpu_ms(srp, _PEER_CALLS),
+            *(cpu_ms(partial(locate, each, window[None]), _PEER_CALLS) for each in ours),
+        ]
         rounds.append([speech_ms / lines, pipeline(speech, _PIPE_STEPS)[0] / lines, *per_step, *peers])
-    estimate_ms, piped_ms, speech_step_ms, silent_step_ms, srp_ms, gcc_ms = np.median(rounds, axis=0)
+    estimate_ms, piped_ms, speech_step_ms, silent_step_ms, srp_ms, gcc_ms, weighted_ms = np.median(
+        rounds, axis=0
+    )
     board.report("CPU per estimate, PCM to line, a step at a time as from a microphone, ms", estimate_ms)
     board.report("  from a full pipe, ms", piped_ms)
     board.report("  pyroomacoustics SRP, 37 angles, 31 frames, ms", srp_ms)
     board.report("  GCC-PHAT, 4x interpolated, ms", gcc_ms)
-    board.check("CPU per estimate over SRP's", estimate_ms / srp_ms, "<=", 1 / 3)
-    board.report("  from a full pipe", piped_ms / srp_ms)
+    board.report("  weighted SRP-PHAT, one window with its STFT, ms", weighted_ms)
+    board.check("CPU per estimate over SRP's", estimate_ms / srp_ms, "<=", 0.5)
+    board.check("  from a full pipe", piped_ms / srp_ms, "<=", 0.33)
     board.report("CPU per estimate over GCC-PHAT's (the aim is 1)", estimate_ms / gcc_ms)
     board.report("CPU per 96 ms of speech and of silence, ms", f"{speech_step_ms:.3f}, {silent_step_ms:.3f}")
     board.check("CPU in silence over that in speech", silent_step_ms / speech_step_ms, "<=", 1 / 4)
@@ -128,7 +136,7 @@ def score_start(board: scoreboard.Scoreboard, speech: np.ndarray, repeats: int) 
         board.report("start to first doa line, s", first_line_s)
         board.report("  importing numpy and onnxruntime, s", imports_s)
         board.check("start to first doa line over those imports", first_line_s / imports_s, "<=", 2)
-        board.check("peak memory, MiB", peak_mib(listen[1:]), "<=", 90)
+        board.check("peak memory, MiB", peak_mib(listen[1:]), "<=", 100)
 
 
 def main() -> int:

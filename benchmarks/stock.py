@@ -1,6 +1,7 @@
-"""The stock model in unseen rooms, on measured responses and on real recordings, beside SRP-PHAT."""
+"""The stock model at once, in unseen rooms and on real recordings, beside plain and weighted SRP-PHAT."""
 
 import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,9 @@ from earward import Localizer
 from earward.audio.audio_file import read_pair
 from earward.framing import RATE_HZ
 from earward.model import DEFAULT_SPACING_M, Model
-from earward_train.evaluation import Comparison, Evaluator, calibration_error
-from earward_train.responses import load_responses
-from earward_train.simulation import Noise, Speech, random_scenes, render
-from earward_train.simulation.venue import MeasuredVenue
+from earward_train.evaluation import WEIGHTED_SRP, Comparison, Evaluator, calibration_error
+from earward_train.simulation import Noise, Speech, random_scenes
+from first_release import FIRST_RELEASE, first_release
 from talker_scenes import add_split_argument
 
 _FIRST_SEEDS = {"test": 440_000, "train": 410_000}
@@ -21,21 +21,48 @@ _RESPEAKER_SPACING_M = 0.0575
 _PARALLEL_PAIRS = (((0, 1), (3, 2)), ((0, 3), (1, 2)))
 
 
-def beside_srp(
-    model: Model, audio: list[tuple[np.ndarray, float]], delay_law: str = "free-field"
-) -> Comparison:
-    evaluator = Evaluator.of_audio(audio, model.spacing_m, delay_law)
-    return evaluator.compare({"stock": model}, ["SRP-PHAT"], try_label_grid=False)
-
-
-def error_ratio(board: scoreboard.Scoreboard, case: str, comparison: Comparison) -> float:
-    ours, srp = (result.scores for result in comparison.results.values())
-    board.report(
-        case,
-        f"MAE {ours.mae_deg:.2f}, {ours.within_10_deg:.0%} within 10 degrees; SRP-PHAT {srp.mae_deg:.2f}, "
-        f"{srp.within_10_deg:.0%}; on {ours.windows} windows, {comparison.estimated_share:.0%} of all",
+def beside_srp(model: Model, audio: Sequence[tuple[np.ndarray, float]]) -> Comparison:
+    models: dict[str, Model | Callable[[], Localizer]] = {
+        "stock": model,
+        FIRST_RELEASE: first_release(model.spacing_m),
+    }
+    return Evaluator.of_audio(audio, model.spacing_m).compare(
+        models, ["SRP-PHAT", WEIGHTED_SRP], try_label_grid=False
     )
-    return ours.mae_deg / srp.mae_deg
+
+
+def error_ratios(board: scoreboard.Scoreboard, case: str, comparison: Comparison) -> dict[str, float]:
+    """Report every method, and return the stock model's error over each one's."""
+    scores = {name: result.scores for name, result in comparison.results.items()}
+    figures = (f"{name} {each.mae_deg:.2f} ({each.within_10_deg:.0%})" for name, each in scores.items())
+    board.report(
+        f"{case}, MAE (within 10 degrees) on {comparison.estimated_share:.0%} of windows", ", ".join(figures)
+    )
+    ours, before = (100 * share for share in comparison.model_shares.values())
+    board.check("  windows estimated, %", ours, ">=", before - 3)
+    return {name: scores["stock"].mae_deg / each.mae_deg for name, each in scores.items()}
+
+
+def larger_pairs(board: scoreboard.Scoreboard, path: Path | None, data: Path, split: str, rooms: int) -> None:
+    """The rooms of `unseen_rooms`, with pairs that act 1 to 1.08 times the spacing that every method is told."""
+    speech, noises = Speech.load(data / "speech" / split), [Noise("white", 20), Noise("diffuse", 20)]
+    scenes = [
+        random_scenes(
+            _FIRST_SEEDS[split] + room,
+            speech,
+            noises,
+            seconds=3,
+            talkers=3,
+            spacing_m=growth * DEFAULT_SPACING_M,
+        )
+        for room, growth in enumerate(np.linspace(1, 1.08, rooms))
+    ]
+    for index, noise in enumerate(noises):
+        comparison = beside_srp(Model(path), [scene for room in scenes for scene in room[index]])
+        ratios = error_ratios(
+            board, f"{rooms} pairs that act larger, {noise.kind} noise at 20 dB", comparison
+        )
+        board.check("  MAE over weighted SRP-PHAT's", ratios[WEIGHTED_SRP], "<=", 0.75)
 
 
 def unseen_rooms(board: scoreboard.Scoreboard, path: Path | None, data: Path, split: str, rooms: int) -> None:
@@ -54,10 +81,15 @@ def unseen_rooms(board: scoreboard.Scoreboard, path: Path | None, data: Path, sp
     scenes = [random_scenes(first + room, speech, noises, seconds=3, talkers=3) for room in range(rooms)]
     for index, (case, (_, target)) in enumerate(cases.items()):
         comparison = beside_srp(Model(path), [scene for room in scenes for scene in room[index]])
-        ratio, result = error_ratio(board, f"{rooms} rooms, {case}", comparison), comparison.results["stock"]
+        ratios, result = (
+            error_ratios(board, f"{rooms} rooms, {case}", comparison),
+            comparison.results["stock"],
+        )
         assert result.confidence is not None
+        if case.endswith("20 dB"):
+            board.check("  MAE over weighted SRP-PHAT's", ratios[WEIGHTED_SRP], "<=", 0.8)
         if target:
-            board.check("  MAE over SRP-PHAT's", ratio, "<=", target)
+            board.check("  MAE over SRP-PHAT's", ratios["SRP-PHAT"], "<=", target)
             board.check(
                 "  calibration error",
                 calibration_error(result.confidence, result.error_deg <= 10),
@@ -70,27 +102,9 @@ def unseen_rooms(board: scoreboard.Scoreboard, path: Path | None, data: Path, sp
             for room in range(rooms // 3)
         ]
         comparison = beside_srp(Model(path, spacing_m), [scene for room in others for scene in room])
-        error_ratio(
+        error_ratios(
             board, f"{len(others)} rooms at {spacing_m * 1000:g} mm, white noise at 20 dB", comparison
         )
-
-
-def measured_rooms(board: scoreboard.Scoreboard, path: Path | None, data: Path, split: str) -> None:
-    """A dummy head is no free field. Both methods get the same spacing, and SRP-PHAT also the head's law."""
-    speech, rng = Speech.load(data / "speech" / split), np.random.default_rng(0)
-    for name in ("surrey_room_a", "surrey_room_b", "surrey_room_c", "air_stairway_3m"):
-        venue = MeasuredVenue(load_responses(data / "rir" / name))
-        audio = [
-            (render(dry, response, venue, Noise(), rng), response.azimuth_deg)
-            for response, dry in zip(venue.measured.responses, speech.clips(rng, 5), strict=False)
-        ]
-        model = Model(path, min(venue.spacing_m, 0.2))
-        for law in ("free-field", "head"):
-            error_ratio(
-                board,
-                f"{name}, {model.spacing_m * 1000:.0f} mm, SRP-PHAT by the {law} law",
-                beside_srp(model, audio, law),
-            )
 
 
 def real_recordings(board: scoreboard.Scoreboard, path: Path | None, data: Path) -> None:
@@ -105,12 +119,13 @@ def real_recordings(board: scoreboard.Scoreboard, path: Path | None, data: Path)
             _, first, second = np.intersect1d(both[0].t, both[1].t, return_indices=True)
             disagreement.append(np.abs(angles[0][:, first] - angles[1][:, second]))
             board.report(
-                f"{take.stem}, pairs {pairs}, medians of stock and SRP-PHAT",
+                f"{take.stem}, pairs {pairs}, medians of each method",
                 str([np.median(each, axis=1).round().tolist() for each in angles]),
             )
     for name, figures in (("unsteadiness", unsteadiness), ("disagreement", disagreement)):
-        ours, srp = np.hstack(figures).mean(axis=1)
+        ours, before, srp, weighted = np.hstack(figures).mean(axis=1)
         board.check(f"real recordings, {name} in degrees, against SRP-PHAT's", ours, "<", srp)
+        board.report(f"  {FIRST_RELEASE}, and weighted SRP-PHAT", f"{before:.2f}, {weighted:.2f}")
 
 
 def confidence_without_speech(board: scoreboard.Scoreboard, path: Path | None) -> None:
@@ -133,9 +148,9 @@ def main() -> int:
     parser.add_argument("--model", type=Path, help="another stock model")
     arguments, board = parser.parse_args(), scoreboard.Scoreboard()
     unseen_rooms(board, arguments.model, arguments.data, arguments.split, arguments.rooms)
+    larger_pairs(board, arguments.model, arguments.data, arguments.split, arguments.rooms)
     confidence_without_speech(board, arguments.model)
     if arguments.split == "test":
-        measured_rooms(board, arguments.model, arguments.data, arguments.split)
         real_recordings(board, arguments.model, arguments.data)
     return board.exit_code
 

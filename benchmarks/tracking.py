@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -10,11 +11,10 @@ from earward import Estimate, Localizer, Utterance
 from earward.framing import HOP_SAMPLES, RATE_HZ, WINDOW_SAMPLES
 from earward.inference.posterior import TOLERANCE_DEG
 from earward.model import DEFAULT_SPACING_M
-from earward_train.baselines import Microphones, SrpPhat, locate
+from earward_train.baselines import Baseline, Microphones, SrpPhat, WeightedSrp, background_power, locate
 from talker_scenes import Scene, add_split_argument, theatres
 
 Method = Callable[[Scene], list[Estimate]]
-_SRP = SrpPhat(Microphones(DEFAULT_SPACING_M))
 
 
 def tracked(scene: Scene) -> list[Estimate]:
@@ -25,13 +25,25 @@ def unsmoothed(scene: Scene) -> list[Estimate]:
     return Localizer(smooth=False).process(scene.samples)
 
 
-def srp_phat(scene: Scene) -> list[Estimate]:
+def weighted(scene: Scene) -> WeightedSrp:
+    baseline = WeightedSrp(Microphones(DEFAULT_SPACING_M))
+    baseline.background = background_power([scene.samples])
+    return baseline
+
+
+def steered(make: Callable[[Scene], Baseline], scene: Scene) -> list[Estimate]:
     """On the very windows for which Earward gives an estimate."""
-    estimates = []
+    estimates, baseline = [], make(scene)
     for estimate in unsmoothed(scene):
         window = scene.samples[: round(estimate.t * RATE_HZ)][-WINDOW_SAMPLES:]
-        estimates.append(Estimate(estimate.t, locate(_SRP, window.T[None])[0], 0))
+        estimates.append(Estimate(estimate.t, locate(baseline, window.T[None])[0], 0))
     return estimates
+
+
+_BASELINES: dict[str, Callable[[Scene], Baseline]] = {
+    "SRP-PHAT": lambda _: SrpPhat(Microphones(DEFAULT_SPACING_M)),
+    "weighted SRP-PHAT": weighted,
+}
 
 
 def errors_deg(scene: Scene, method: Method) -> dict[float, float]:
@@ -69,9 +81,15 @@ def score_utterances(board: scoreboard.Scoreboard, scenes: list[Scene]) -> None:
         confidences += [utterance.confidence for utterance in found]
         start, end = (round(time_s * RATE_HZ) for time_s in scene.times_s)
         speech = scene.samples[start : end - (end - start) % HOP_SAMPLES]
-        srp_right.append(abs(locate(_SRP, speech.T[None])[0] - truth_deg) <= TOLERANCE_DEG)
+        srp_right.append(
+            [
+                abs(locate(make(scene), speech.T[None])[0] - truth_deg) <= TOLERANCE_DEG
+                for make in _BASELINES.values()
+            ]
+        )
     board.check(f"utterances of 2 s within 10 degrees, % of {len(scenes)}", 100 * np.mean(right), ">=", 95)
-    board.report("  SRP-PHAT on the whole 2 s, %", 100 * np.mean(srp_right))
+    for name, share in zip(_BASELINES, np.mean(srp_right, axis=0), strict=True):
+        board.report(f"  {name} on the whole 2 s, %", 100 * share)
     board.report("  mean confidence, %", 100 * np.mean(confidences))
     board.report("  scenes that gave exactly one utterance, %", 100 * np.mean(single))
 
@@ -92,7 +110,9 @@ def main() -> int:
         if index % 8 < 2 and (walk := theatre.walk(20.0)):  # odd and even rooms differ in their noise
             walks.append(walk)
 
-    board, peers = scoreboard.Scoreboard(), {"--no-smooth": unsmoothed, "SRP-PHAT": srp_phat}
+    board = scoreboard.Scoreboard()
+    peers: dict[str, Method] = {"--no-smooth": unsmoothed}
+    peers |= {name: partial(steered, make) for name, make in _BASELINES.items()}
     score_utterances(board, standing)
     for pause_s, scenes in takeovers.items():
         case = f"new talker after a pause of {pause_s:g} s, median s until right"

@@ -1,10 +1,12 @@
-"""The system's tools that tests depend on."""
+"""What tests depend on: the stored formats, and the system's tools."""
 
 import os
 import shutil
 from pathlib import Path
 
 import pytest
+
+FORMATS = Path(__file__).with_name("formats")
 
 
 def need(tool_or_file, package):

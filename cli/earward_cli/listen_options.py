@@ -20,6 +20,11 @@ def _sector(text: str) -> tuple[float, float]:
 listen_options = together(
     click.option("--smooth/--no-smooth", default=True, help="Track the talker, or judge each 0.32 s alone."),
     click.option("--vad/--no-vad", default=True, help="Estimate during speech only, or for any sound."),
+    click.option(
+        "--adapt/--no-adapt",
+        default=None,
+        help="Learn the device while listening.  [default: for the stock model, unless --no-smooth]",
+    ),
     click.option("--offset-deg", type=number, metavar="DEG", help="Add this to every angle."),
     click.option(
         "--ignore", type=_sector, multiple=True, metavar="FROM:TO", help="A sector to ignore; repeatable."

@@ -1,4 +1,4 @@
-"""The options that listen and doctor share beyond the source: the model and its spacing."""
+"""The options that listen and doctor share beyond the source: the model, its spacing and its state."""
 
 import logging
 from pathlib import Path
@@ -10,6 +10,7 @@ from earward_cli.option_types import number, together
 
 if TYPE_CHECKING:
     from earward.audio.sources import Source
+    from earward.hardware.device_file import Hardware
     from earward.model import Model
 
 log = logging.getLogger(__name__)
@@ -28,6 +29,12 @@ model_options = together(
         metavar="MM",
         help="Between the microphones.  [default: the board's, or 59]",
     ),
+    click.option(
+        "--state",
+        type=click.Path(path_type=Path),
+        metavar="DIR",
+        help="Where listen keeps what it has learned of the device.",
+    ),
 )
 
 
@@ -44,3 +51,10 @@ def open_model(path: Path | None, spacing_mm: float | None, source: "Source") ->
             *(source.name, 1000 * DEFAULT_SPACING_M),
         )
     return Model(None, spacing_m)
+
+
+def hardware_of(source: "Source", model: "Model") -> "Hardware":
+    """What a state must have been learned on."""
+    from earward.hardware.device_file import Hardware
+
+    return Hardware(model.spacing_m, source.pair, source.lasting_name)

@@ -1,5 +1,6 @@
 """From blocks of samples to estimates: the Python API, and the heart of `earward listen`."""
 
+import logging
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -12,17 +13,28 @@ from earward.diagnosis.channel_checks import ChannelMonitor, Fault
 from earward.diagnosis.room_fit import RoomFit
 from earward.errors import AudioError
 from earward.framing import RATE_HZ, STEP_SAMPLES
+from earward.hardware.device import Device
+from earward.hardware.device_file import DeviceFile, Hardware
 from earward.hardware.mounting import Mounting
-from earward.inference.analyzer import Analyzer
+from earward.inference.adaptation import Adaptation
+from earward.inference.analyzer import Analyzer, Heard
+from earward.inference.speech_gate import Verdict
 from earward.messages import Estimate, Speech, Utterance
 from earward.model import Model
 from earward.tracking.tracker import Dynamics, Evidence, Tracker
 from earward.tracking.utterances import Utterances
 
+log = logging.getLogger(__name__)
+
 Event = Estimate | Speech | Utterance
 
 _STEPS_AT_ONCE = 16
 _LARGEST_SAMPLE = 1e5  # floats may come on the scale of int16; far beyond it, powers overflow float32
+
+
+def adapts(model: Model, adapt: bool | None, smooth: bool) -> bool:
+    """Whether a `Localizer` with these arguments learns its device."""
+    return (smooth if adapt is None else adapt) and model.can_adapt
 
 
 class Localizer:
@@ -39,6 +51,9 @@ class Localizer:
         ignore: sectors `(from_deg, to_deg)` whose sound counts as silence.
         check_channels: withhold estimates while a channel is dead, inverted or a copy of the other. Turn it
             off for noiseless simulations, in which a talker at 0 degrees gives identical channels.
+        adapt: learn the device while listening. By default the stock model does, unless `smooth` is off.
+        state: a folder in which to keep what was learned, or a `DeviceFile`. Without it nothing is written.
+        confirm_speech: have Silero VAD confirm speech. Without it, many barks and clatters count too.
     """
 
     def __init__(
@@ -53,6 +68,9 @@ class Localizer:
         offset_deg: float = 0.0,
         ignore: Iterable[tuple[float, float]] = (),
         check_channels: bool = True,
+        adapt: bool | None = None,
+        state: Path | str | DeviceFile | None = None,
+        confirm_speech: bool = True,
     ) -> None:
         check_limits("The audio", rate_hz, 2)
         self._mounting = Mounting(offset_deg, ignore)
@@ -61,7 +79,17 @@ class Localizer:
         self._grid, self._rate_hz, self._pair, self._vad = model.grid, rate_hz, pair, vad
         self._resampler = Resampler(rate_hz, pair)
         self._fit = RoomFit.of(model)
-        self._analyzer = Analyzer(model, vad=vad, on_speech=self._fit.hear if self._fit else None)
+        self._analyzer = Analyzer(model, vad=vad, gate=confirm_speech)
+        self.spacing_m = model.spacing_m
+        self._adaptation = self._file = None
+        if adapts(model, adapt, smooth):
+            if state is not None:
+                hardware = Hardware(model.spacing_m, (pair[0], pair[1]))
+                self._file = state if isinstance(state, DeviceFile) else DeviceFile(Path(state), hardware)
+                self._analyzer.model = model.for_device(self._file.saved or model.device)
+            self._adaptation = Adaptation(self._analyzer.model)
+        elif adapt:
+            log.warning("%s cannot adapt, as only today's stock model does. Leave out --adapt.", model.path)
         self._evidence = Evidence(model.grid, Dynamics())
         self._tracker = Tracker(Dynamics()) if smooth else None
         self._utterances = Utterances(self._mounting)
@@ -82,6 +110,12 @@ class Localizer:
     def room_fit(self) -> float | None:
         """From 0 to 1, how well recent speech fits a calibrated model's room. None if that is unknown."""
         return self._fit.score if self._fit else None
+
+    @property
+    def device(self) -> Device | None:
+        """What has been learned of the device: `size_m`, `bend`, `skew_samples`, `doubt`. None if nothing has."""
+        device = self._analyzer.model.device
+        return device if device.doubt else None
 
     @property
     def faults(self) -> tuple[Fault, ...]:
@@ -108,6 +142,8 @@ class Localizer:
         self._analyzer.reset()
         if self._monitor is not None:
             self._monitor.judge_levels()
+        if self._file and self.device and not lost_frames:
+            self._file.save(self.device)
         return [*events, *self._utterances.finish()]
 
     def _check_shape(self, shape: tuple[int, ...]) -> None:
@@ -121,19 +157,34 @@ class Localizer:
     def _cut_into_steps(self, samples: np.ndarray) -> list[Event]:
         events: list[Event] = []
         for start in range(0, len(samples), _STEPS_AT_ONCE * STEP_SAMPLES):
-            if len(steps := self._cutter.push(samples[start : start + _STEPS_AT_ONCE * STEP_SAMPLES])):
-                events += self._analyze(steps)
+            steps = self._cutter.push(samples[start : start + _STEPS_AT_ONCE * STEP_SAMPLES])
+            while len(steps):  # The device may change only after the last of the steps that go together.
+                count = self._adaptation.steps_to_go if self._adaptation else len(steps)
+                events += self._analyze(steps[:count])
+                steps = steps[count:]
         return events
 
     def _analyze(self, steps: np.ndarray) -> list[Event]:
-        peaks = [float(np.abs(step).max()) for step in steps]
+        peaks = np.abs(steps).max(axis=(1, 2)).tolist()
         usable = [step if peak < _LARGEST_SAMPLE else None for step, peak in zip(steps, peaks, strict=True)]
         events: list[Event] = []
-        for step, peak, probabilities in zip(steps, peaks, self._analyzer.analyze(usable), strict=True):
+        for step, peak, heard in zip(steps, peaks, self._analyzer.analyze(usable), strict=True):
             self._position += STEP_SAMPLES
-            trusted = self._check(step, peak, probabilities is not None)
-            events += self._follow(probabilities if trusted else None, self._position / RATE_HZ)
+            t, trusted = self._position / RATE_HZ, self._check(step, peak, heard is not None)
+            if heard is None or not trusted:
+                events += self._utterances.wait(t)
+            else:
+                events += self._follow(heard, t)
+                self._learn(heard, t)
         return events
+
+    def _learn(self, heard: Heard, t: float) -> None:
+        if self._fit and heard.verdict:
+            self._fit.hear(heard.probabilities, *heard.features)
+        if self._adaptation and heard.verdict is Verdict.SURE and self._adaptation.hear(heard.history):
+            self._analyzer.model = self._analyzer.model.for_device(self._adaptation.device)
+            if self._file:
+                self._file.offer(self._adaptation.device, t)
 
     def _check(self, step: np.ndarray, peak: float, has_speech: bool) -> bool:
         """Note what is wrong with the step, and say whether its estimate can be trusted."""
@@ -146,9 +197,8 @@ class Localizer:
             self._monitor.rest(step)
         return has_speech and self._monitor.trust(step, peak, self._vad)
 
-    def _follow(self, probabilities: np.ndarray | None, t: float) -> Iterable[Event]:
-        if probabilities is None:
-            return self._utterances.wait(t)
+    def _follow(self, heard: Heard, t: float) -> Iterable[Event]:
+        probabilities = heard.probabilities
         if self._tracker is None or self._mounting.has_sectors:
             azimuth_deg, confidence = self._grid.locate(probabilities)
             if self._mounting.ignores(azimuth_deg):
@@ -159,5 +209,7 @@ class Localizer:
             azimuth_deg, confidence = self._tracker.update(likelihood, steps)
             if self._mounting.has_sectors and self._mounting.ignores(azimuth_deg):
                 return self._utterances.wait(t)
-        before = self._utterances.hear(t, likelihood, azimuth_deg, confidence)
+        before = self._utterances.hear(
+            t, likelihood, azimuth_deg, confidence, confirmed=heard.verdict is not Verdict.LIKELY
+        )
         return [*before, Estimate(t, self._mounting.published(azimuth_deg), confidence)]

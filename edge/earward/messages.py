@@ -113,6 +113,9 @@ class Health:
     cpu_percent: float  # of one core, since the previous health message
     room_fit: float | None
     time: float | None = None
+    device: str | None = None  # what has been learned of it, in words; None while nothing has
+    size_mm: float | None = None
+    skew_samples: float | None = None
 
     def payload(self) -> str:
         fields = vars(self).items()

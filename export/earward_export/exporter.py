@@ -10,13 +10,14 @@ import numpy as np
 from earward.errors import ModelError, SettingsError
 from earward.files import atomic_file, refuse_overwrite
 from earward.framing import WINDOW_STEPS
-from earward.inference.model_file import ModelInfo, decoder_path, make_session
+from earward.inference.model_file import ModelInfo, decoder_path, make_session, reader_path
 from earward.inference.posterior import AngleGrid
-from earward.model import DEFAULT_SPACING_M, spacing_inputs
+from earward.inference.views import VIEW_SIZE
 from earward_export.graphs import Feed, Generator, StreamingClassifier, nodes_of, run_torch, serialize, trace
 from earward_export.parity import LIMITS, Outputs, Parity, compare, phase_error_rad, timed
 from earward_export.quantize import quantize
 from earward_train.run import Run
+from earward_train.stock.network import AdaptiveStockNetwork
 from earward_train.vae import SemiSupervisedVAE
 
 _DECODER_SAMPLES = 128
@@ -69,7 +70,7 @@ def _refusal(what: str, precision: str, fault: str) -> ModelError:
 
 def _classifier(run: Run, info: ModelInfo) -> tuple[bytes, list[Parity]]:
     network, module = run.network, StreamingClassifier(run.network)
-    spacing = {} if network.spacing_m else spacing_inputs(network.angles_deg, DEFAULT_SPACING_M)
+    spacing = network.example_inputs()
     no_history = np.zeros((WINDOW_STEPS - 1, network.summary_size), np.float32)
     steps = [
         {"cues": cues, "phasors": phasors, "history": no_history, **spacing}
@@ -121,11 +122,30 @@ def _decoder(vae: SemiSupervisedVAE, info: ModelInfo) -> tuple[bytes, float]:
     return content, error_rad
 
 
+def _reader(network: AdaptiveStockNetwork, info: ModelInfo) -> bytes:
+    """It runs seldom, so it stays float."""
+    feeds = [
+        {"view": view}
+        for view in np.random.default_rng(0).normal(0, 0.5, (8, 1, VIEW_SIZE)).astype(np.float32)
+    ]
+    metadata = replace(info, role="reader", precision="float").to_metadata()
+    content = serialize(trace(network.reader, feeds[0]), metadata)
+    session = make_session(content)
+    for feed in feeds:
+        if not np.allclose(session.run(None, feed), run_torch(network.reader, feed), rtol=1e-3, atol=1e-4):
+            raise _refusal("reader", "float", "differs from torch")
+    return content
+
+
 def export(run: Run, path: Path, *, int8: bool = True, force: bool = False) -> Exported:
-    """Write the classifier to `path`, and the decoder, if the network has one, beside it."""
-    if path.suffix.lower() != ".onnx" or path.is_dir() or path.name.lower().endswith(".decoder.onnx"):
+    """Write the classifier to `path`, and beside it the decoder or the reader, if the network has one."""
+    if (
+        path.suffix.lower() != ".onnx"
+        or path.is_dir()
+        or path.name.lower().endswith((".decoder.onnx", ".reader.onnx"))
+    ):
         raise SettingsError(f"{path} is no name for a model. Give a file name such as kitchen.onnx")
-    for target in (path, decoder_path(path)):
+    for target in (path, decoder_path(path), reader_path(path)):
         refuse_overwrite(target, force)
     network, precision = run.network, "int8" if int8 else "float"
     angles_deg = network.angles_deg.tolist()
@@ -143,6 +163,8 @@ def export(run: Run, path: Path, *, int8: bool = True, force: bool = False) -> E
     contents[path], parities = _classifier(run, info)
     if isinstance(network, SemiSupervisedVAE):
         contents[decoder_path(path)], decoder_error_rad = _decoder(network, info)
+    if isinstance(network, AdaptiveStockNetwork):
+        contents[reader_path(path)] = _reader(network, info)
     with ExitStack() as files:  # Neither file replaces an earlier one until both are written.
         for target, content in contents.items():
             files.enter_context(atomic_file(target)).write_bytes(content)

@@ -13,7 +13,8 @@ import torch
 from torch import Tensor, nn
 
 from earward import model
-from earward.inference import decoder
+from earward.inference import adaptation, decoder
+from earward_train.stock.reader import DeviceReader
 from earward_train.vae import DirectionNetwork, SemiSupervisedVAE
 
 Feed = dict[str, np.ndarray]
@@ -44,6 +45,9 @@ class Generator(nn.Module):
         return self.network.generate(label, latent)
 
 
+_OUTPUTS = {StreamingClassifier: model.OUTPUTS, Generator: decoder.OUTPUTS, DeviceReader: adaptation.OUTPUTS}
+
+
 def run_torch(module: nn.Module, feed: Feed) -> list[np.ndarray]:
     """What the module's graph should give for `feed`."""
     with torch.no_grad():
@@ -62,14 +66,14 @@ def hushed() -> Iterator[None]:
         logging.disable(before)
 
 
-def trace(module: StreamingClassifier | Generator, example: Feed) -> onnx.ModelProto:
+def trace(module: StreamingClassifier | Generator | DeviceReader, example: Feed) -> onnx.ModelProto:
     """The float graph. Its inputs are named and shaped as in `example`."""
     with hushed():
         program = torch.onnx.export(
             module.eval(),
             tuple(map(torch.tensor, example.values())),
             input_names=list(example),
-            output_names=decoder.OUTPUTS if isinstance(module, Generator) else model.OUTPUTS,
+            output_names=_OUTPUTS[type(module)],
             opset_version=_OPSET,
             dynamo=True,
             verbose=False,

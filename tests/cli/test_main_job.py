@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import re
 import resource
 import shutil
 import subprocess
@@ -226,7 +227,7 @@ def test_unusable_audio_gets_one_line_and_does_not_block_the_next_try(
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"format_version": 2}, "newer"), ({"weights": {}}, "damaged"), ({"architecture": "os"}, "damaged")],
+    [({"format_version": 3}, "newer"), ({"weights": {}}, "damaged"), ({"architecture": "os"}, "damaged")],
 )
 def test_a_newer_or_damaged_run_is_named(trained, tmp_path, change, message):
     torch.save(torch.load(trained[0] / "run.pt") | change, tmp_path / "run.pt")
@@ -237,6 +238,12 @@ def test_a_newer_or_damaged_run_is_named(trained, tmp_path, change, message):
 def test_the_demo_shows_true_and_found_angles_beside_srp_phat(tmp_path, brief):
     output = run("demo", "-o", tmp_path / "demo")
     assert payloads(output, "doa")
-    assert output.partition("true")[2].split()[:3] == ["calibrated", "stock", "SRP-PHAT"]
+    headings = [line.split()[-4:] for line in output.splitlines() if " true " in line]
+    assert headings == [
+        ["true", "adapting", "--no-adapt", "WEIGHTED-SRP"],
+        ["calibrated", "stock", "SRP-PHAT", "WEIGHTED-SRP"],
+    ]
+    adapting, by_ruler, weighted = map(float, re.findall(r"\d+\.\d", output.partition(" all ")[2])[:3])
+    assert adapting < min(by_ruler, weighted / 2)
     test = load_dataset(tmp_path / "demo/dataset/test").recordings[0]
     assert Localizer(tmp_path / "demo/model.onnx").process(read_pair(test.path))

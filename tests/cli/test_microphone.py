@@ -7,7 +7,7 @@ import pyaudio
 import pytest
 import soxr
 
-from earward.audio.sources.devices import Device, choose_device
+from earward.audio.sources.devices import CaptureDevice, choose_device
 from earward.audio.sources.microphone import BUFFER_S, CaptureBuffer
 from earward.errors import AudioError
 from listening import EARWARD, Running, earward, median_deg, payloads
@@ -15,10 +15,12 @@ from sound_card import SoundCard
 from talker import talk
 
 DEVICES = [
-    Device(0, "USB PnP Sound Device: Audio (hw:0,0)", 1, 48_000),
-    Device(1, "seeed2micvoicec: 1f000a4000.i2s-tlv320aic3x-hifi tlv320aic3x-hifi-0 (hw:2,0)", 2, 48_000),
-    Device(2, "sysdefault", 128, 48_000),
-    Device(3, "default", 128, 48_000, is_default=True),
+    CaptureDevice(0, "USB PnP Sound Device: Audio (hw:0,0)", 1, 48_000),
+    CaptureDevice(
+        1, "seeed2micvoicec: 1f000a4000.i2s-tlv320aic3x-hifi tlv320aic3x-hifi-0 (hw:2,0)", 2, 48_000
+    ),
+    CaptureDevice(2, "sysdefault", 128, 48_000),
+    CaptureDevice(3, "default", 128, 48_000, is_default=True),
 ]
 
 
@@ -32,7 +34,7 @@ DEVICES = [
     ],
 )
 def test_a_known_hat_is_preferred_to_the_default(name, board):
-    assert choose_device([DEVICES[3], Device(9, name, 2, 48_000)], None).board.name == board
+    assert choose_device([DEVICES[3], CaptureDevice(9, name, 2, 48_000)], None).board.name == board
 
 
 def test_any_other_device_is_taken_by_name():
@@ -44,7 +46,7 @@ def test_any_other_device_is_taken_by_name():
 
 
 def test_a_card_is_found_again_under_another_number():
-    moved = Device(5, DEVICES[0].name.replace("hw:0", "hw:4"), 2, 48_000)
+    moved = CaptureDevice(5, DEVICES[0].name.replace("hw:0", "hw:4"), 2, 48_000)
     assert choose_device([DEVICES[3], moved], DEVICES[0].lasting_name).card == "4"
 
 

@@ -23,7 +23,13 @@ def test_json_has_a_row_for_each_model_and_baseline(room, tmp_path, capsys):
     assert main(["evaluate", str(room / "test"), *options]) == 0
     report = json.loads(capsys.readouterr().out)
     mine, stock, *baselines = report["methods"]
-    assert [each["name"] for each in baselines] == ["SRP-PHAT", "GCC-PHAT", "MUSIC", "RTF-1NN"]
+    assert [each["name"] for each in baselines] == [
+        "SRP-PHAT",
+        "GCC-PHAT",
+        "MUSIC",
+        "RTF-1NN",
+        "WEIGHTED-SRP",
+    ]
     assert mine | {"name": "stock"} == stock
     assert (report["format"], report["spacing_mm"], report["labelled_windows"]) == (1, 80, 3 * 23)
     for method in report["methods"]:
@@ -37,7 +43,7 @@ def test_the_table_shows_the_figures_of_the_json(room, capsys, part, options):
     assert main(["evaluate", str(room / part), "--json"]) == 0
     methods = json.loads(capsys.readouterr().out)["methods"]
     assert main(["evaluate", str(room / part), *options]) == 0
-    rows = [line.split()[:2] for line in capsys.readouterr().out.splitlines()[3:6]]
+    rows = [line.split()[:2] for line in capsys.readouterr().out.splitlines()[3:7]]
     assert rows == [[each["name"], f"{each['mae_deg']:.2f}"] for each in methods]
 
 

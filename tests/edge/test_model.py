@@ -74,8 +74,8 @@ def test_metadata_that_contradicts_the_graph_is_damage(tmp_path, metadata):
 
 
 def test_a_newer_model_asks_for_an_upgrade(tmp_path):
-    with pytest.raises(ModelError, match="format 2, from a newer Earward"):
-        Model(edited(tmp_path, format_version="2", features="{}"))
+    with pytest.raises(ModelError, match="format 3, from a newer Earward"):
+        Model(edited(tmp_path, format_version="3", features="{}"))
 
 
 def test_unknown_metadata_is_ignored(tmp_path):
@@ -93,11 +93,11 @@ def test_a_model_is_served_with_the_features_that_it_names(tmp_path, monkeypatch
 
     def mirror(step):
         cues, phasors = stock.features.extract(step)
-        phasors[1] *= -1
+        phasors[1:] *= -1
         return cues, phasors
 
     stock = Model()
-    monkeypatch.setattr(model_file, "FEATURE_SETS", [Mirrored(stock.features.cues, mirror), stock.features])
+    monkeypatch.setattr(model_file, "FEATURE_SETS", [Mirrored(*stock.features[:2], mirror), stock.features])
     found = [
         Localizer(path).process(talk(30)) for path in (None, edited(tmp_path, features='{"mirrored": 1}'))
     ]

@@ -1,7 +1,5 @@
 """What earlier releases stored still opens and means the same. Never write these samples again."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 import torch
@@ -13,13 +11,14 @@ from earward_export.exporter import export
 from earward_train.run import load_run
 from listening import median_deg
 from talker import talk
+from tools import FORMATS
 
-FORMATS = Path(__file__).parents[1] / "formats"
 PHASES_AT_30_DEG = [0.5317, 2.1607]  # of bins 11 and 61, for a latent of ones
 TALKERS_DEG = (-60, -30, 10, 40)
 # The paper's sample is tiny, and right only at the angles that it was trained on: -60 and 40.
 MODELS_DEG = {
     "model-1/room.onnx": [-53.7, -28.23, 8.68, 35.93],
+    "stock-1/stock.onnx": [-60.1, -30.02, 10.01, 39.93],
     "paper-1/model.onnx": [-59.86, -16.7, -44.15, 39.99],
 }
 RUNS_DEG = {"run-1": [-53.7, -28.23, 8.68, 35.93], "paper-1": [-59.23, -24.49, -44.15, 39.8]}

@@ -27,7 +27,7 @@ def inputs():
     ]
     return [
         torch.from_numpy(each).flatten(0, 1)
-        for each in Excerpts.of(audio, [-40, 0, 25]).features(CompactVAE.features)
+        for each in Excerpts.of(audio, [-40, 0, 25]).features(StockNetwork.features)
     ]
 
 
@@ -61,7 +61,7 @@ def test_a_label_is_its_spot_or_else_the_nearest_grid_angle():
 
 
 def test_with_nothing_learned_it_is_the_stock_model(windows):
-    vae = new_vae(DelayLaw(0.059), np.array([]), FREE_FIELD, 0.059)
+    vae = new_vae(DelayLaw(1.04 * 0.059), np.array([]), FREE_FIELD, 0.059)
     torch.testing.assert_close(
         vae.probabilities(windows), StockNetwork.shipped().probabilities(windows), atol=1e-4, rtol=0
     )
@@ -77,7 +77,7 @@ def test_the_trunk_computes_the_same_in_bfloat16_as_in_float(inputs):
 
 def test_nothing_in_the_loss_is_tied_to_the_cpu(windows):
     """Tensors on the meta device refuse to mix with any that were made on the CPU."""
-    vae = CompactVAE(asdict(DelayLaw(0.059)), [0.0], asdict(SHAPED), 0.059).to("meta")
+    vae = CompactVAE(asdict(DelayLaw(0.059)), [0.0], asdict(SHAPED), 0.059, stock_format=2).to("meta")
     windows, labels = windows.to("meta"), np.zeros(3)
     torch.distributions.Distribution.set_default_validate_args(False)
     try:

@@ -11,13 +11,19 @@ from earward_train.demo_speech import TEST_SPEECH
 from earward_train.excerpts import Excerpts
 from earward_train.run import Run, load_run
 from earward_train.stock import acoustics
-from earward_train.stock.network import StockNetwork
+from earward_train.stock.bodies import make_body
+from earward_train.stock.network import AdaptiveStockNetwork
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_direct_sound_leads_on_channel_1_by_the_cone_angles_delay(seed):
     rng = np.random.default_rng(seed)
-    room = replace(acoustics.random_room(rng, 0.1), reflectance=np.full((2, 3), 0.01), table_reflectance=0)
+    room = replace(
+        acoustics.random_room(rng, make_body(0.1)),
+        reflectance=np.full((2, 3), 0.01),
+        table_reflectance=0,
+        clutter_m=np.zeros((3, 0)),
+    )
     position = acoustics.random_position(rng, room)
     first, second = np.fft.rfft(acoustics.response(rng, room, position))
     correlation = np.fft.irfft(second * first.conj(), 32 * acoustics.RESPONSE_SAMPLES)
@@ -27,7 +33,7 @@ def test_the_direct_sound_leads_on_channel_1_by_the_cone_angles_delay(seed):
 
 def test_the_early_images_are_those_of_pyroomacoustics():
     rng = np.random.default_rng(0)
-    room = replace(acoustics.random_room(rng, 0.06), reflectance=np.full((2, 3), 0.8))
+    room = replace(acoustics.random_room(rng, make_body(0.06)), reflectance=np.full((2, 3), 0.8))
     position = acoustics.random_position(rng, room)
     offsets, _, gains = acoustics._images(room, position, 15)
     peer = pyroomacoustics.ShoeBox(room.size_m, max_order=14, materials=pyroomacoustics.Material(1 - 0.8**2))
@@ -40,12 +46,14 @@ def test_the_early_images_are_those_of_pyroomacoustics():
 
 
 def test_calibration_starts_from_the_weights_that_the_stock_model_was_exported_from():
-    assert Run(StockNetwork.shipped(), Excerpts.of([], [])).id == Model().info.run_id
+    assert Run(AdaptiveStockNetwork.shipped(), Excerpts.of([], [])).id == Model().info.run_id
 
 
 def test_train_stock_makes_a_run_that_has_learned(tmp_path):
     arguments = ["--speech", TEST_SPEECH, "-o", tmp_path / "run", "--clips", 12, "--steps", 6]
     assert main(["train-stock", *map(str, arguments)]) == 0
     network = load_run(tmp_path / "run").network
-    assert torch.count_nonzero(network.head.steered_power.weight) == 80  # 48 of them start at zero
+    assert torch.count_nonzero(network.head.steered_power.weight) == 96  # 72 of them start at zero
     assert [each.name for each in (tmp_path / "run").iterdir()] == ["run.pt"]
+    assert main(["export", str(tmp_path / "run"), "-o", str(tmp_path / "mine.onnx"), "--float"]) == 0
+    assert Model(tmp_path / "mine.onnx").can_adapt

@@ -12,11 +12,12 @@ from earward_train.excerpts import Excerpts
 from earward_train.tensor_file import load_tensors, save_tensors
 from earward_train.vae import DirectionNetwork
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RUN_FILE = "run.pt"
 
 _NETWORKS = {
-    "stock": ("earward_train.stock.network", "StockNetwork"),
+    "stock": ("earward_train.stock.network_1", "StockNetwork1"),
+    "stock-2": ("earward_train.stock.network", "AdaptiveStockNetwork"),
     "compact": ("earward_train.compact.vae", "CompactVAE"),
     "paper": ("earward_train.paper.networks", "PaperVAE"),
     "paper-normal": ("earward_train.paper.networks", "NormalPaperVAE"),

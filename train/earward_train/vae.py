@@ -19,7 +19,7 @@ class DirectionNetwork(nn.Module, ABC):
     """What the device runs."""
 
     architecture: ClassVar[str]
-    int8_modules: ClassVar[tuple[str, ...]]  # the names of the submodules that export quantizes
+    int8_modules: tuple[str, ...]  # the names of the submodules that export quantizes
 
     features: FeatureSet = FEATURES_1  # what `summarize` takes
     angles_deg: np.ndarray  # the ascending grid of `probabilities`
@@ -41,6 +41,10 @@ class DirectionNetwork(nn.Module, ABC):
     def speech(self, windows: Tensor) -> Tensor:
         """The probability `(batch,)` that a voiced window holds a talker's direct sound."""
         return torch.ones_like(windows[:, 0, 0])
+
+    def example_inputs(self) -> dict[str, np.ndarray]:
+        """What `probabilities` takes beyond the windows, by the graph's names: here, for a 59 mm HAT."""
+        return {}
 
     @property
     def device(self) -> torch.device:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from earward_cli.config_option import config_option
-from earward_cli.model_options import model_options, open_model
+from earward_cli.model_options import hardware_of, model_options, open_model
 from earward_cli.source_options import source_options
 
 if TYPE_CHECKING:
@@ -51,6 +51,7 @@ def command(
     source_settings: "SourceSettings",
     model: Path | None,
     spacing_mm: float | None,
+    state: Path | None,
     seconds: int | None,
     sides: bool | None,
 ) -> int:
@@ -60,6 +61,7 @@ def command(
     examined while you talk. The exit code is 1 if there is a problem.
     """
     from earward.audio.sources import open_source
+    from earward.diagnosis.doctor.device import Stored
     from earward.diagnosis.doctor.examination import Examination, capture
 
     is_file = source is not None and Path(source).is_file()
@@ -72,6 +74,9 @@ def command(
             click.echo("Keep talking ...", err=True)
         seconds = seconds or (_FILE_S if is_file else _LIVE_S)
         samples = capture(audio, seconds, _prompt if sides and not is_file else None)
-    findings = list(Examination(audio, samples, classifier).findings(sides))
+    stored = (
+        Stored.read(state, hardware_of(audio, classifier)) if state and classifier.can_adapt else Stored()
+    )
+    findings = list(Examination(audio, samples, classifier, stored).findings(sides))
     click.echo("\n".join(map(str, findings)))
     return int(any(finding.ok is False for finding in findings))

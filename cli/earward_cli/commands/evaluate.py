@@ -28,9 +28,9 @@ _STOCK = "stock"
 )
 @click.option(
     "--baselines",
-    default="srp-phat,gcc-phat",
+    default="srp-phat,gcc-phat,weighted-srp",
     metavar="NAMES",
-    help="all, none, or some of srp-phat,gcc-phat,music,rtf-1nn.",
+    help="all, none, or some of srp-phat,gcc-phat,weighted-srp,music,rtf-1nn.",
 )
 @click.option(
     "--train", type=click.Path(path_type=Path), metavar="DATASET", help="The labels that rtf-1nn learns from."
@@ -47,6 +47,11 @@ _STOCK = "stock"
     help="For the baselines.  [default: the dataset's, or free-field]",
 )
 @pair_option
+@click.option(
+    "--adapt",
+    is_flag=True,
+    help="Add a row for the stock model after it has heard all the audio, without labels.",
+)
 @click.option("--per-angle", is_flag=True, help="Show every figure for each angle, not only the error.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
 def command(
@@ -57,6 +62,7 @@ def command(
     spacing_mm: float | None,
     delay_law: str | None,
     pair: tuple[int, int],
+    adapt: bool,
     per_angle: bool,
     as_json: bool,
 ) -> None:
@@ -90,8 +96,15 @@ def command(
         )
     models |= {name: Model(paths[name], spacing_m) for name, model in models.items() if model.is_stock}
 
-    if (delay_law or dataset.delay_law) == "head" and any(model.is_stock for model in models.values()):
-        _log.info("The stock model assumes free microphones. On a head it reads too far to the side.")
+    adaptable = {name: model for name, model in models.items() if model.can_adapt}
+    if adapt and not adaptable:
+        raise click.UsageError("--adapt needs the stock model. Add --model stock.")
+    if adapt:
+        models |= {
+            f"{name}, adapted": evaluation.adapted(model, dataset, pair) for name, model in adaptable.items()
+        }
+    elif adaptable and (delay_law or dataset.delay_law) == "head":
+        _log.info("The stock model is not told of the head or housing. With --adapt it learns that.")
 
     evaluator = evaluation.Evaluator.of_dataset(dataset, spacing_m, delay_law, pair)
     comparison = evaluator.compare(models, names, train=load_dataset(train) if train else None, pair=pair)

@@ -10,7 +10,7 @@ import click
 
 from earward_cli.config_option import config_option
 from earward_cli.listen_options import listen_options
-from earward_cli.model_options import model_options, open_model
+from earward_cli.model_options import hardware_of, model_options, open_model
 from earward_cli.source_options import source_options
 
 if TYPE_CHECKING:
@@ -29,8 +29,10 @@ def command(
     source_settings: "SourceSettings",
     model: Path | None,
     spacing_mm: float | None,
+    state: Path | None,
     smooth: bool,
     vad: bool,
+    adapt: bool | None,
     offset_deg: float | None,
     ignore: tuple[tuple[float, float], ...],
     node: str | None,
@@ -49,7 +51,8 @@ def command(
     from earward.audio.sources import open_source
     from earward.daemon.loop import Daemon, stopping_on_signals
     from earward.daemon.mute import MuteSwitch
-    from earward.localizer import Localizer
+    from earward.hardware.device_file import DeviceFile
+    from earward.localizer import Localizer, adapts
     from earward.messages import Sink, node_from, topic_prefix
     from earward.sinks.lines import LineWriter
 
@@ -65,8 +68,12 @@ def command(
         broker = find_broker(mqtt, mqtt_credentials, mqtt_ca)
 
     with open_source(source, source_settings) as audio:
+        classifier = open_model(model, spacing_mm, audio)
+        learns = adapts(classifier, adapt, smooth)
         localizer = Localizer(
-            open_model(model, spacing_mm, audio),
+            classifier,
+            adapt=adapt,
+            state=DeviceFile(state, hardware_of(audio, classifier)) if state and learns else None,
             smooth=smooth,
             vad=vad,
             offset_deg=offset_deg or 0,

@@ -31,6 +31,7 @@ class HealthWatch:
         self._warned_at: dict[str, float] = {}
         self._bad_samples, self._bad_until = 0, 0.0
         self._reported: tuple[str, ...] | None = None
+        self._told_of_device = False
         self._wall_s, self._cpu_s = time.monotonic(), time.process_time()
 
     def _find_problems(self) -> tuple[str, ...]:
@@ -45,8 +46,15 @@ class HealthWatch:
         fit = localizer.room_fit
         return (*problems, _POOR_FIT) if fit is not None and fit < POOR_FIT else problems
 
+    def _tell_of_device(self) -> None:
+        device, spacing_m = self._localizer.device, self._localizer.spacing_m
+        if not self._told_of_device and device and device.is_unlike(spacing_m):
+            log.info("%s %s. The angles allow for that.", self._source.name, device.describe(spacing_m))
+            self._told_of_device = True
+
     def look(self, now: float) -> bool:
         """Warn of what is new, and return whether a health message is due at the monotonic time `now`."""
+        self._tell_of_device()
         problems = self._find_problems()
         if problems != self._problems:
             for problem in set(problems) - {*self._problems, _NO_AUDIO}:  # a source tells of its own stalls
@@ -60,6 +68,7 @@ class HealthWatch:
         wall_s, cpu_s = time.monotonic(), time.process_time()
         cpu_percent = 100 * (cpu_s - self._cpu_s) / max(wall_s - self._wall_s, 1.0)
         self._wall_s, self._cpu_s, self._reported = wall_s, cpu_s, self._problems
+        device = self._localizer.device
         return Health(
             t=self._localizer.t,
             problems=self._problems,
@@ -70,4 +79,7 @@ class HealthWatch:
             cpu_percent=round(cpu_percent, 1),
             room_fit=self._localizer.room_fit,
             time=time.time(),
+            device=device.describe(self._localizer.spacing_m) if device else None,
+            size_mm=round(1000 * device.size_m, 1) if device else None,
+            skew_samples=round(device.skew_samples, 2) + 0.0 if device else None,
         )

@@ -46,7 +46,7 @@ class Ripples:
         """Two sums. Over many steps, their ratio is the slope of the heard ripple on the expected one."""
         undo, ripple = self._expected(index)
         onsets = cues[2, :, : len(ripple)].clip(0, 1)  # where the direct sound is
-        real, imaginary = (onsets * phasors[:, :, : len(ripple)]).sum(axis=1)
+        real, imaginary = (onsets * phasors[:2, :, : len(ripple)]).sum(axis=1)
         heard = (real + 1j * imaginary) * undo
         return np.array([heard.imag @ ripple, np.abs(heard) @ ripple**2])
 

@@ -1,14 +1,17 @@
 """Running a classifier with onnxruntime."""
 
+import copy
 from pathlib import Path
 
 import numpy as np
 
 from earward.errors import SettingsError
 from earward.framing import BINS, STEP_FRAMES
+from earward.hardware.device import Device
 from earward.hardware.geometry import free_field_delay_s, steering
-from earward.inference.model_file import damaged, open_graph
+from earward.inference.model_file import damaged, open_graph, reader_path
 from earward.inference.posterior import AngleGrid
+from earward.inference.steering import device_inputs
 
 STOCK_PATH = Path(__file__).parents[1] / "stock.onnx"
 DEFAULT_SPACING_M = 0.059
@@ -18,7 +21,7 @@ OUTPUTS = ["probabilities", "speech", "next_history"]
 
 
 def spacing_inputs(angles_deg: np.ndarray, spacing_m: float) -> dict[str, np.ndarray]:
-    """What tells the stock model the spacing: `steering (BINS, 2, angles)`, as cos and sin, and `spacing_m`."""
+    """For a stock model of format 1: `steering (BINS, 2, angles)`, as cos and sin, and `spacing_m`."""
     table = steering(free_field_delay_s(angles_deg, spacing_m)).T
     return {
         "steering": np.stack((table.real, table.imag), axis=1).astype(np.float32, order="C"),
@@ -46,10 +49,17 @@ class Model:
         self.features = self.info.feature_set
         self.is_stock = self.info.spacing_m is None
         self.spacing_m = self.info.spacing_m or (DEFAULT_SPACING_M if spacing_m is None else spacing_m)
+        self.device = Device.measuring(self.spacing_m)  # what it steers by, if it takes a device
+        self._takes_device = "belief" in (each.name for each in self._session.get_inputs())
         self._constants = {}
         if self.is_stock:
             check_stock_spacing(self.spacing_m)
-            self._constants = spacing_inputs(self.grid.angles_deg, self.spacing_m)
+            angles_deg = self.grid.angles_deg
+            self._constants = (
+                device_inputs(angles_deg, self.device)
+                if self._takes_device
+                else spacing_inputs(angles_deg, self.spacing_m)
+            )
         elif spacing_m is not None and not abs(spacing_m / self.spacing_m - 1) < _SPACING_SLACK:
             raise SettingsError(
                 f"{path} was trained for microphones {self.spacing_m * 1000:.0f} mm apart, not "
@@ -57,13 +67,24 @@ class Model:
             )
         self._try_out()
 
+    @property
+    def can_adapt(self) -> bool:
+        """True of a stock model of format 2 with its reader beside it."""
+        return self._takes_device and reader_path(self.path).is_file()
+
+    def for_device(self, device: Device) -> "Model":
+        """The same stock model, steering by what is known of this device."""
+        if not self._takes_device:
+            raise SettingsError(f"{self.path} cannot be told of a device. Use the stock model.")
+        model = copy.copy(self)
+        model.device, model._constants = device, device_inputs(self.grid.angles_deg, device)
+        return model
+
     def _try_out(self) -> None:
         try:
             shapes = {each.name: each.shape for each in self._session.get_inputs()}
             self.no_history = np.zeros(shapes["history"], np.float32)
-            cues, phasors = (
-                np.ones((count, STEP_FRAMES, BINS), np.float32) for count in (self.features.cues, 2)
-            )
+            cues, phasors = (np.ones((count, STEP_FRAMES, BINS), np.float32) for count in self.features[:2])
             probabilities, _, _ = self.infer(cues, phasors, self.no_history)
         except Exception as cause:  # onnxruntime's errors share no base class
             raise damaged(self.path) from cause

@@ -19,14 +19,14 @@ from earward.framing import (
     WINDOW_STEPS,
 )
 
-CUES = 12
-
 # Scaled to undo the FFT's norm, without which numpy computes in double precision.
 _TAPER = FRAME_SAMPLES * np.hamming(FRAME_SAMPLES + 1)[:-1].astype(np.float32)
 _SILENT_POWER = np.float32(1e-14)
 _RESTART_POWER = 100 * _SILENT_POWER
 _FLOOR_RISE = np.float32(10 ** (0.3 / 10))  # per step: 3 dB a second, too slow to follow speech
 _CUE_LIMIT = 4.0  # bounded cues leave int8 its resolution
+_LAGS = tuple(slice(LOOKBACK_FRAMES - lag, LOOKBACK_FRAMES - lag + STEP_FRAMES) for lag in range(3))
+_FLOOR_MARGIN = 7.0
 
 
 def stft(samples: np.ndarray) -> np.ndarray:
@@ -97,23 +97,16 @@ class Spectrogram:
         return self._last
 
 
-def features(step: Step) -> tuple[np.ndarray, np.ndarray]:
-    """The network's inputs for one step.
-
-    Returns `cues (..., CUES, STEP_FRAMES, BINS)`, which tell how far to trust a bin and depend on neither
-    gain nor direction, and `phasors (..., 2, STEP_FRAMES, BINS)`: cos and sin of the RTF phase, the phase
-    of channel 1 less that of channel 0.
-    """
-    now, back1, back2 = (
-        slice(LOOKBACK_FRAMES - lag, LOOKBACK_FRAMES - lag + STEP_FRAMES) for lag in range(3)
-    )
+def _features_1(step: Step) -> tuple[np.ndarray, np.ndarray]:
+    """12 cues, and the cos and sin of the RTF phase."""
+    now, back1, back2 = _LAGS
     power0, power1 = step.powers[..., 0, :, :], step.powers[..., 1, :, :]
     rtf = step.spectra[..., 1, :, :] * step.spectra[..., 0, :, :].conj()
     rtf *= 1 / np.sqrt(power0 * power1)
     levels, balances = np.log(power0 + power1), np.log(power1 / power0)
     level, balance, phasor = levels[..., now, :], balances[..., now, :], rtf[..., now, :]
 
-    cues = np.empty((*level.shape[:-2], CUES, STEP_FRAMES, BINS), np.float32)
+    cues = np.empty((*level.shape[:-2], 12, STEP_FRAMES, BINS), np.float32)
     cues[..., 0, :, :] = levels[..., back1, :]
     cues[..., 1, :, :] = levels[..., back2, :]
     np.log(step.means[..., :-1, :], out=cues[..., 2:5, :, :])
@@ -131,10 +124,49 @@ def features(step: Step) -> tuple[np.ndarray, np.ndarray]:
     return cues, np.concatenate((phasor.real[..., None, :, :], phasor.imag[..., None, :, :]), axis=-3)
 
 
+def _features_2(step: Step) -> tuple[np.ndarray, np.ndarray]:
+    """8 cues; and cos, sin and the balance, which runs from -1 to 1 as the power moves to channel 1."""
+    power0, power1 = step.powers[..., 0, 1:, :], step.powers[..., 1, 1:, :]
+    rtf = step.spectra[..., 1, 1:, :] * step.spectra[..., 0, 1:, :].conj()
+    rtf *= 1 / np.sqrt(power0 * power1)
+    power, phasor = power0 + power1, rtf[..., 2:, :]
+    balance = (power1 - power0) / power
+
+    cues = np.empty((*power.shape[:-2], 8, STEP_FRAMES, BINS), np.float32)
+    levels = cues[..., :4, :, :]
+    levels[..., 0, :, :] = np.exp(np.add.reduce(np.log(step.means[..., 2, -1:, :]), -1, keepdims=True) / BINS)
+    levels[..., 1, :, :] = _FLOOR_MARGIN * step.floor[..., None, :]
+    levels[..., 2:, :, :] = step.means[..., :2, :-1, :]
+    np.log(np.divide(power[..., None, 2:, :], levels, out=levels), out=levels)
+    levels *= 0.4
+    levels.clip(-_CUE_LIMIT, _CUE_LIMIT, out=levels)
+    np.abs(balance[..., 2:, :] - balance[..., 1:-1, :], out=cues[..., 4, :, :])
+    np.abs(phasor - rtf[..., 1:-1, :], out=cues[..., 5, :, :])
+    np.abs(phasor - rtf[..., :-2, :], out=cues[..., 6, :, :])
+    # Over the frames end to end, which is quicker. The first bin has no lower neighbour.
+    run = rtf.reshape(*rtf.shape[:-2], -1)
+    cues[..., 7, :, :] = np.abs(run[..., 2 * BINS :] - run[..., 2 * BINS - 1 : -1]).reshape(phasor.shape)
+    cues[..., 7, :, 0] = 0
+
+    phasors = np.empty((*power.shape[:-2], 3, STEP_FRAMES, BINS), np.float32)
+    phasors[..., 0, :, :], phasors[..., 1, :, :], phasors[..., 2, :, :] = (
+        phasor.real,
+        phasor.imag,
+        balance[..., 2:, :],
+    )
+    return cues, phasors
+
+
 class FeatureSet(NamedTuple):
-    """One way from a step to a network's inputs. Stored models depend on it, so it never changes: add another."""
+    """One way from a step to a network's inputs. Stored models depend on it, so it never changes: add another.
+
+    `extract` gives `cues (..., cues, STEP_FRAMES, BINS)`, which tell how far to trust a bin and depend on neither
+    gain nor direction, and `phasors (..., phasors, STEP_FRAMES, BINS)`, which do depend on the direction. These
+    begin with the cos and sin of the RTF phase: the phase of channel 1 less that of channel 0.
+    """
 
     cues: int
+    phasors: int
     extract: Callable[[Step], tuple[np.ndarray, np.ndarray]]
 
     @property
@@ -151,5 +183,4 @@ class FeatureSet(NamedTuple):
         }
 
 
-FEATURES_1 = FeatureSet(CUES, features)
-FEATURE_SETS = [FEATURES_1]
+FEATURES_1, FEATURES_2 = FEATURE_SETS = FeatureSet(12, 2, _features_1), FeatureSet(8, 3, _features_2)

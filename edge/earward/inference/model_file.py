@@ -10,7 +10,7 @@ import onnxruntime
 from earward.errors import ModelError
 from earward.inference.features import FEATURE_SETS, FeatureSet
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_FILE_BYTES = 200 << 20
 
 
@@ -18,12 +18,12 @@ MAX_FILE_BYTES = 200 << 20
 class ModelInfo:
     """A graph's metadata. Each field is stored under its own name, as JSON."""
 
-    role: str  # "classifier" or "decoder"
+    role: str  # "classifier", "decoder" or "reader"
     architecture: str
     angles_deg: list[float]
     spacing_m: float | None  # None: the graph takes the spacing as an input
     precision: str  # "int8" or "float"
-    run_id: str  # the same in a classifier and its decoder
+    run_id: str  # the same in a classifier and the graphs beside it
     features: dict[str, int | str]  # the settings of a `FeatureSet`
     room_match: float | None = None  # how well the training audio matched the decoder: see room_fit.py
     format_version: int = FORMAT_VERSION
@@ -41,6 +41,11 @@ class ModelInfo:
 def decoder_path(model_path: Path) -> Path:
     """Where a model's decoder lies."""
     return model_path.with_suffix(".decoder.onnx")
+
+
+def reader_path(model_path: Path) -> Path:
+    """Where a stock model's device reader lies."""
+    return model_path.with_suffix(".reader.onnx")
 
 
 def damaged(path: Path) -> ModelError:
@@ -64,17 +69,20 @@ def _read_info(path: Path, metadata: dict[str, str]) -> ModelInfo:
     return info
 
 
-def make_session(content: bytes) -> onnxruntime.InferenceSession:
+def make_session(content: bytes, *, optimize: bool = True) -> onnxruntime.InferenceSession:
     """A session with one thread that sleeps between calls."""
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+
+    if not optimize:
+        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
     options.log_severity_level = 4
     return onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"], enable_fallback=0)
 
 
 def open_graph(path: Path, role: str) -> tuple[onnxruntime.InferenceSession, ModelInfo]:
-    """Open a classifier or a decoder."""
+    """Open a graph that has this role."""
     if not path.is_file():
         cure = "If it is a run, first make a model of it with" if path.is_dir() else "Make one with"
         raise ModelError(f"{path} is not a model file. {cure}: earward export RUN -o MODEL.onnx")

@@ -14,6 +14,7 @@ _WEBRTC_MODE = 2
 _WEBRTC_SAMPLES = 480
 _WEBRTC_RMS = 1600.0  # of 32768: the level of telephone speech, for which WebRTC's models were trained
 _LOUDNESS_DECAY = 0.9
+_TRUSTED_STEPS = 3  # after a yes from WebRTC, in which a rise alone will do
 
 
 class VoiceDetector:
@@ -27,13 +28,17 @@ class VoiceDetector:
         self._webrtc = _webrtcvad.create()
         _webrtcvad.init(self._webrtc)
         _webrtcvad.set_mode(self._webrtc, _WEBRTC_MODE)
-        self._loudness = 0.0
+        self._loudness, self._trusted = 0.0, 0
 
     def hears_voice(self, samples: np.ndarray, step: Step) -> bool:
         """Whether the step `(2, STEP_SAMPLES)` may hold speech."""
         self._loudness *= _LOUDNESS_DECAY
         if np.count_nonzero(step.power[_SPEECH_BINS] > _RISE * step.floor[_SPEECH_BINS]) < _RISEN_BINS:
+            self._trusted = 0
             return False
+        if self._trusted:
+            self._trusted -= 1
+            return True
         mono = samples[0] + samples[1]
         mono -= mono.sum() / len(mono)
         self._loudness = max(self._loudness, float(mono @ mono) / len(mono), 1e-20)
@@ -44,4 +49,5 @@ class VoiceDetector:
             _webrtcvad.process(self._webrtc, RATE_HZ, frame.tobytes(), len(frame))
             for frame in pcm.reshape(-1, _WEBRTC_SAMPLES)
         ]
+        self._trusted = _TRUSTED_STEPS * any(votes)
         return any(votes)

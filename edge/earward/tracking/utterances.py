@@ -39,15 +39,27 @@ class Utterances:
         self._mounting = mounting
         self._turn: _Turn | None = None
         self._rival: _Turn | None = None
+        self._confirmed = False
 
     def hear(
-        self, t: float, likelihood: np.ndarray, azimuth_deg: float, confidence: float
+        self,
+        t: float,
+        likelihood: np.ndarray,
+        azimuth_deg: float,
+        confidence: float,
+        *,
+        confirmed: bool = True,
     ) -> list[Speech | Utterance]:
-        """Take the estimate at `t`, and return what should be published before it."""
+        """Take the estimate at `t`, and return what should be published before it.
+
+        A stretch gives no utterance unless some of it was `confirmed` to be speech.
+        """
         messages: list[Speech | Utterance] = []
         if self._turn is None:
             self._turn = _Turn(t - STEP_S)
             messages.append(Speech(self._turn.start, True))
+            self._confirmed = False
+        self._confirmed |= confirmed
         turn = self._turn
         if turn.sure_windows >= _FEWEST_WINDOWS and abs(azimuth_deg - turn.azimuth_deg) > _TAKEOVER_DEG:
             turn = self._rival = self._rival or _Turn(t - STEP_S)
@@ -81,7 +93,7 @@ class Utterances:
         return [Speech(turn.end, False), *self._summary(turn)]
 
     def _summary(self, turn: _Turn) -> list[Utterance]:
-        if turn.windows < _FEWEST_WINDOWS:
+        if turn.windows < _FEWEST_WINDOWS or not self._confirmed:
             return []
         weight = min(1.0, _INDEPENDENT_WINDOWS / turn.windows)
         probabilities = np.exp(weight * (turn.log_likelihood - turn.log_likelihood.max()))

@@ -151,3 +151,10 @@ def test_health_is_periodic_for_live_audio_and_absent_for_recordings(run, monkey
     monkeypatch.setattr(health, "PERIOD_S", 0)
     assert len(payloads(run(Script(hush(2))), "health")) >= 8
     assert payloads(run(Script(hush(2), live=False)), "health") == []
+
+
+def test_health_says_what_has_been_learned_of_the_device(run):
+    first, *_, last = payloads(run(Script(talk(30, 6))), "health")
+    assert (first["device"], first["size_mm"], first["skew_samples"]) == (None, None, None)
+    assert last["device"].startswith(f"acts like {last['size_mm']:.0f} mm")
+    assert (last["size_mm"], last["skew_samples"]) == pytest.approx((60, 0), abs=4)

@@ -18,9 +18,14 @@ def steps_of(samples):
     return StepCutter().push(samples)
 
 
-def last_features(samples):
+@pytest.fixture(params=f.FEATURE_SETS, ids=["1", "2"], scope="module")
+def extract(request):
+    return request.param.extract
+
+
+def last_features(extract, samples):
     spectrogram = f.Spectrogram()
-    return f.features([spectrogram.push(step) for step in steps_of(samples)][-1])
+    return extract([spectrogram.push(step) for step in steps_of(samples)][-1])
 
 
 def test_stft_is_scipys_with_a_hamming_window_and_half_overlap():
@@ -30,29 +35,29 @@ def test_stft_is_scipys_with_a_hamming_window_and_half_overlap():
     np.testing.assert_allclose(f.stft(samples), expected[1:].T * gain, atol=1e-4)
 
 
-def test_a_lead_of_channel_1_is_a_positive_phase_slope():
+def test_a_lead_of_channel_1_is_a_positive_phase_slope(extract):
     noise = np.random.default_rng(0).standard_normal(4 * framing.STEP_SAMPLES + 2)
-    _, (cos, sin) = last_features(np.stack((noise[:-2], noise[2:]), axis=1))
+    _, (cos, sin, *_) = last_features(extract, np.stack((noise[:-2], noise[2:]), axis=1))
     expected = np.exp(2j * np.pi * framing.FREQUENCIES_HZ * 2 / 16000)
     assert np.abs(np.angle((cos + 1j * sin).mean(axis=0) / expected)).mean() < 0.05
 
 
 @given(gain_db=st.floats(-40, 20), offset=st.floats(-0.5, 0.5))
-def test_cues_ignore_gain_and_dc(gain_db, offset):
+def test_cues_ignore_gain_and_dc(extract, gain_db, offset):
     samples = talk(30, 1) + 10 * hush(1)
-    changed, _ = last_features((samples + offset) * 10 ** (gain_db / 20))
-    assert np.abs(changed - last_features(samples)[0]).mean() < 0.005
+    changed, _ = last_features(extract, (samples + offset) * 10 ** (gain_db / 20))
+    assert np.abs(changed - last_features(extract, samples)[0]).mean() < 0.005
 
 
-def test_a_batch_gives_what_its_members_give_alone():
+def test_a_batch_gives_what_its_members_give_alone(extract):
     streams, together = [talk(-50, 1), talk(20, 1)], f.Spectrogram()
     batch = [together.push(np.stack(pair)) for pair in zip(*map(steps_of, streams), strict=True)][-1]
     for index, stream in enumerate(streams):
-        np.testing.assert_allclose(f.features(batch)[0][index], last_features(stream)[0], atol=1e-3)
+        np.testing.assert_allclose(extract(batch)[0][index], last_features(extract, stream)[0], atol=1e-3)
 
 
-def test_digital_silence_gives_finite_features():
-    assert all(np.isfinite(each).all() for each in last_features(np.zeros((8000, 2))))
+def test_digital_silence_gives_finite_features(extract):
+    assert all(np.isfinite(each).all() for each in last_features(extract, np.zeros((8000, 2))))
 
 
 def test_an_estimate_rests_on_no_phase_older_than_its_window():
@@ -61,7 +66,7 @@ def test_an_estimate_rests_on_no_phase_older_than_its_window():
     results = []
     for old in (speech[:-keep], speech[:-keep, ::-1]):  # the same levels, the opposite phase
         analyzer = Analyzer(Model(), vad=False)
-        results.append(analyzer.analyze(steps_of(np.vstack((old, speech[-keep:]))))[-1])
+        results.append(analyzer.analyze(steps_of(np.vstack((old, speech[-keep:]))))[-1].probabilities)
     assert np.abs(results[0] - results[1]).sum() < 0.03
 
 

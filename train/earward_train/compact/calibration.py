@@ -8,6 +8,7 @@ import numpy as np
 import torch
 
 from earward.errors import DatasetError
+from earward.hardware.device import Device
 from earward.model import STOCK_SPACINGS_M
 from earward_train.compact.delay_law import DelayLaw
 from earward_train.compact.fit import LABELLED_STEPS, UNLABELLED_STEPS, Fitter, new_vae
@@ -107,7 +108,9 @@ class _Fold:
     def stock(self) -> CompactVAE:
         """The stock model at this spacing, told of swapped channels."""
         spacing_m = float(np.clip(self.spacing_m, *STOCK_SPACINGS_M) * np.sign(self.law.spacing_m))
-        return self._untrained(DelayLaw(spacing_m), self.fitter.labelled[:0], FREE_FIELD)
+        return self._untrained(
+            DelayLaw(Device.measuring(spacing_m).size_m), self.fitter.labelled[:0], FREE_FIELD
+        )
 
 
 def calibrate(corpus: Corpus, trainer: Trainer, spacing_m: float | None, *, compare: bool = True) -> Outcome:

@@ -31,7 +31,7 @@ def new_vae(law: DelayLaw, labels_deg: np.ndarray, prior: Prior, spacing_m: floa
     angles_deg, counts = np.unique(labels_deg, return_counts=True)
     most = np.argsort(-counts, kind="stable")[:_MAX_SPOTS]
     spots_deg = np.sort(angles_deg[most][counts[most] >= _SPOT_WINDOWS])
-    vae = CompactVAE(asdict(law), spots_deg.tolist(), asdict(prior), spacing_m)
+    vae = CompactVAE(asdict(law), spots_deg.tolist(), asdict(prior), spacing_m, stock_format=2)
     vae.stock.load_state_dict(StockNetwork.shipped().state_dict())
     return vae.eval()
 

@@ -9,7 +9,8 @@ from torch import Tensor, nn
 from earward.framing import BINS
 from earward.hardware.geometry import steering
 from earward_train.compact.delay_law import DelayLaw
-from earward_train.stock.network import ANGLES_DEG, constant
+from earward_train.stock.network import ANGLES_DEG
+from earward_train.tensors import constant
 
 VIEWS = 2  # of a window: its direct sound, and all that is audible
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
+from earward.inference.evidence import DIRECT_POOL
 from earward_train.compact.delay_law import DelayLaw, fit_delay_law, peak_delays_s
 from earward_train.corpus import Corpus
-from earward_train.stock.network import DIRECT_POOL, Pooled
+from earward_train.stock.network import Pooled
 
 _MIN_WINDOWS = 6  # Fewer cannot speak against a label.
 _MIN_ANGLES = 5  # With fewer, one cannot tell which take is the odd one.
@@ -61,4 +62,4 @@ class Takes:
 
 
 def _direct_sound(windows: torch.Tensor) -> torch.Tensor:
-    return torch.complex(*Pooled.of(windows).phasors[:, DIRECT_POOL].unbind(1))
+    return torch.complex(*Pooled.of(windows).sums[:, DIRECT_POOL, :2].unbind(1))

@@ -19,20 +19,14 @@ from torch import Tensor, nn
 
 from earward.framing import BINS, FREQUENCIES_HZ
 from earward.hardware.geometry import SOUND_SPEED_M_S, diffuse_coherence
-from earward.model import STOCK_SPACINGS_M
 from earward_train.compact.delay_law import DelayLaw
-from earward_train.compact.table import VIEWS, Prior, SteeringTable, rotated
-from earward_train.stock.network import (
-    ANGLES_DEG,
-    AUDIBLE_POOL,
-    DIRECT_POOL,
-    Pooled,
-    StockNetwork,
-    constant,
-    label_density,
-)
+from earward_train.compact.table import FREE_FIELD, VIEWS, Prior, SteeringTable, rotated
+from earward_train.stock.network import ANGLES_DEG, StockNetwork, label_density
+from earward_train.stock.network_1 import StockNetwork1
+from earward_train.tensors import constant
 from earward_train.vae import SemiSupervisedVAE
 
+_STOCK_NETWORKS: dict[int, type[StockNetwork] | type[StockNetwork1]] = {1: StockNetwork1, 2: StockNetwork}
 _GRID = len(ANGLES_DEG)
 _BANDS = 16
 _HIDDEN = 32
@@ -58,14 +52,17 @@ class CompactVAE(SemiSupervisedVAE):
     """The stock network's weights stay as they are, so a dataset is summarised once and training takes seconds."""
 
     architecture = "compact"
-    int8_modules = (*(f"stock.{name}" for name in StockNetwork.int8_modules), "lookup")
     angles_deg = ANGLES_DEG
-    summary_size = StockNetwork.summary_size
     latent_size = 6
     likelihood_weight = 0.15  # Neighbouring bins, the two views and overlapping windows repeat each other.
 
     def __init__(
-        self, law: dict[str, float], spots_deg: list[float], prior: dict[str, Any], spacing_m: float
+        self,
+        law: dict[str, float],
+        spots_deg: list[float],
+        prior: dict[str, Any],
+        spacing_m: float,
+        stock_format: int = 1,
     ) -> None:
         super().__init__()
         self.law, self.spots_deg, self.prior, self.spacing_m = (
@@ -97,8 +94,11 @@ class CompactVAE(SemiSupervisedVAE):
             nn.Linear(2 * VIEWS * _BANDS, _HIDDEN), nn.ReLU(), nn.Linear(_HIDDEN, 2 * self.latent_size)
         )
 
-        self.stock = StockNetwork().requires_grad_(False)
-        self.head_spacing_m = constant(np.clip([span_m], *STOCK_SPACINGS_M))
+        self.stock_format = stock_format  # Runs of format 1 do not state it.
+        self.stock = _STOCK_NETWORKS[stock_format]().requires_grad_(False)
+        self.features, self.summary_size = self.stock.features, self.stock.summary_size
+        self.int8_modules = (*(f"stock.{name}" for name in self.stock.int8_modules), "lookup")
+        self.belief = constant(self.stock.belief_about(span_m, self.law.bend, self.prior != FREE_FIELD))
         shapes = np.stack((np.ones(_GRID), np.sin(angles), angles - np.sin(angles)), axis=1) * _CORRECTION
         self.correction_shapes = constant(shapes * 2 * np.pi * span_m / SOUND_SPEED_M_S)
         self.frequencies_hz = constant(FREQUENCIES_HZ)
@@ -112,6 +112,7 @@ class CompactVAE(SemiSupervisedVAE):
             "spots_deg": self.spots_deg,
             "prior": asdict(self.prior),
             "spacing_m": self.spacing_m,
+            "stock_format": self.stock_format,
         }
 
     @property
@@ -127,10 +128,7 @@ class CompactVAE(SemiSupervisedVAE):
 
     def _evidence(self, windows: Tensor) -> tuple[Tensor, Tensor]:
         """x `(batch, VIEWS, 2, BINS)`, and how much each bin counts, `(batch, VIEWS, 1, BINS)` from 0 to 1."""
-        pooled = Pooled.of(windows)
-        phasors, weights = (
-            torch.stack((each[:, DIRECT_POOL], each[:, AUDIBLE_POOL]), 1) for each in pooled[:2]
-        )
+        phasors, weights = self.stock.views(windows)
         weights = weights + 1e-3
         return phasors / weights, weights / (weights + weights.new_tensor(_HALF_WEIGHTS).view(VIEWS, 1, 1))
 
@@ -198,7 +196,7 @@ class CompactVAE(SemiSupervisedVAE):
         table = table / table.square().sum(1, keepdim=True).sqrt()
         # Reverberation draws the decoder's table toward 0 degrees, which the stock network already allows for.
         table = rotated(table, self.correction_shapes @ self.correction * self.frequencies_hz)
-        return self.stock.head(Pooled.of(windows), table.permute(2, 1, 0)[None], self.head_spacing_m)
+        return self.stock.steered(windows, table, self.belief)
 
     def classify(self, windows: Tensor) -> Tensor:
         # The classifier reads the decoder but may not bend it, or unlabelled windows would confirm their own errors.

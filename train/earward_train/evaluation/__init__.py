@@ -1,16 +1,25 @@
 """Models beside the baselines, on the same windows of a dataset or of audio in memory."""
 
-from earward_train.evaluation.evaluator import BASELINES, DEFAULT_BASELINES, Comparison, Evaluator
+from earward_train.evaluation.evaluator import (
+    BASELINES,
+    DEFAULT_BASELINES,
+    WEIGHTED_SRP,
+    Comparison,
+    Evaluator,
+    adapted,
+)
 from earward_train.evaluation.report import as_json, as_text
 from earward_train.evaluation.scores import Result, Scores, calibration_error
 
 __all__ = [
     "BASELINES",
     "DEFAULT_BASELINES",
+    "WEIGHTED_SRP",
     "Comparison",
     "Evaluator",
     "Result",
     "Scores",
+    "adapted",
     "as_json",
     "as_text",
     "calibration_error",

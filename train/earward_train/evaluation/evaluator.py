@@ -1,21 +1,39 @@
 """Running models and baselines on the very same windows."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from earward.audio.audio_file import read_blocks
 from earward.datasets.dataset import Dataset, Label
 from earward.errors import DatasetError, SettingsError
-from earward.framing import STEP_S
+from earward.framing import RATE_HZ, STEP_S
 from earward.localizer import Localizer
 from earward.model import Model
-from earward_train.baselines import DEGREE_GRID, Baseline, GccPhat, Microphones, Music, RtfNearest, SrpPhat
+from earward_train.baselines import (
+    DEGREE_GRID,
+    Baseline,
+    GccPhat,
+    Microphones,
+    Music,
+    RtfNearest,
+    SrpPhat,
+    WeightedSrp,
+    background_power,
+)
 from earward_train.evaluation.scores import Result, label_grid
 from earward_train.evaluation.tracks import Track, dataset_tracks, memory_track
 
-BASELINES = ("SRP-PHAT", "GCC-PHAT", "MUSIC", "RTF-1NN")
-DEFAULT_BASELINES = BASELINES[:2]
+_LISTENING_S, _TURN_S = 180.0, 5.0
+WEIGHTED_SRP = "WEIGHTED-SRP"
+BASELINES = ("SRP-PHAT", "GCC-PHAT", "MUSIC", "RTF-1NN", WEIGHTED_SRP)
+DEFAULT_BASELINES = (*BASELINES[:2], WEIGHTED_SRP)
+_STEERED: dict[str, Callable[[Microphones, np.ndarray], Baseline]] = {
+    "SRP-PHAT": SrpPhat,
+    "MUSIC": Music,
+    WEIGHTED_SRP: WeightedSrp,
+}
 
 
 @dataclass(frozen=True)
@@ -27,11 +45,33 @@ class Comparison:
     microphones: Microphones
     track: np.ndarray  # for each window, which labelled recording or piece of audio it is from
     t: np.ndarray  # and the second at which it ends
+    model_shares: dict[str, float] = field(
+        default_factory=dict
+    )  # of the labelled windows, by each model alone
 
     @property
     def estimated_share(self) -> float:
         """The share of labelled windows that got an estimate. Pauses get none."""
         return len(self.t) / self.labelled_windows
+
+
+def adapted(model: Model, dataset: Dataset, pair: tuple[int, int] = (0, 1)) -> Model:
+    """The stock model after it has listened to a dataset, without the labels.
+
+    It remembers two minutes, so it hears the start of each recording, in an order that mixes the angles.
+    """
+    localizer = Localizer(model, smooth=False, adapt=True)
+    turn_s = max(_LISTENING_S / len(dataset.recordings), _TURN_S)
+    for index in np.random.default_rng(0).permutation(len(dataset.recordings)):
+        until_s = localizer.t + turn_s
+        for block in read_blocks(dataset.recordings[index].path, pair):
+            localizer.process(block[: round((until_s - localizer.t) * RATE_HZ)])
+            if localizer.t >= until_s - STEP_S:
+                break
+        localizer.flush()
+        if localizer.t >= _LISTENING_S:
+            break
+    return model.for_device(localizer.device or model.device)
 
 
 class Evaluator:
@@ -73,7 +113,7 @@ class Evaluator:
 
     def compare(
         self,
-        models: Mapping[str, Model],
+        models: Mapping[str, Model | Callable[[], Localizer]],
         baselines: Sequence[str] = DEFAULT_BASELINES,
         *,
         train: Dataset | None = None,
@@ -82,7 +122,9 @@ class Evaluator:
     ) -> Comparison:
         """Score the labelled windows at which every model gives an estimate: with no models, all of them.
 
-        RTF-1NN learns from the channels `pair` of `train`. SRP-PHAT and MUSIC search every degree or, with
+        In place of a model there may be a function that gives a `Localizer` for each recording. One that has
+        listened before must have heard whole steps.
+        RTF-1NN learns from the channels `pair` of `train`. The steered methods search every degree or, with
         `try_label_grid` and if that gives them a lower error, only the angles of the label grid.
         """
         if unknown := [name for name in baselines if name not in BASELINES]:
@@ -109,15 +151,17 @@ class Evaluator:
             results[name] = min(choices, key=lambda result: result.error_deg.mean())
         tracks = np.repeat(np.arange(len(self._tracks)), [len(track.end_steps) for track in self._tracks])
         t = np.concatenate([track.end_steps for track in self._tracks]) * STEP_S
-        return Comparison(results, len(kept), self._microphones, tracks[kept], t[kept])
+        shares = {name: float(np.isfinite(each[:, 0]).mean()) for name, each in by_model.items()}
+        return Comparison(results, len(kept), self._microphones, tracks[kept], t[kept], shares)
 
-    def _run_model(self, model: Model) -> np.ndarray:
+    def _run_model(self, model: Model | Callable[[], Localizer]) -> np.ndarray:
         """`(windows, 2)`: angle and confidence, or NaN."""
         rows = []
         for track in self._tracks:
-            localizer = Localizer(model, smooth=False)
+            localizer = Localizer(model, smooth=False) if isinstance(model, Model) else model()
+            start_s = localizer.t
             found = {
-                round(estimate.t / STEP_S): (estimate.azimuth_deg, estimate.confidence)
+                round((estimate.t - start_s) / STEP_S): (estimate.azimuth_deg, estimate.confidence)
                 for block in track.blocks()
                 for estimate in localizer.process(block)
             }
@@ -137,9 +181,8 @@ class Evaluator:
                 self._estimates[name] = self._search(GccPhat(self._microphones))
             else:
                 grids = [DEGREE_GRID] if self._grid_deg is None else [DEGREE_GRID, self._grid_deg]
-                method = SrpPhat if name == "SRP-PHAT" else Music
                 self._estimates[name] = self._search(
-                    method(self._microphones, np.unique(np.concatenate(grids))), grids
+                    _STEERED[name](self._microphones, np.unique(np.concatenate(grids))), grids
                 )
         return self._estimates[name]
 
@@ -147,6 +190,8 @@ class Evaluator:
         allowed = [np.isin(baseline.angles_deg, grid) for grid in grids or [baseline.angles_deg]]
         found: list[list[np.ndarray]] = [[] for _ in allowed]
         for track in self._tracks:
+            if isinstance(baseline, WeightedSrp) and len(track.end_steps):
+                baseline.background = background_power(track.blocks())
             for _, windows in track.batches():
                 scores = baseline.scores(windows)
                 for estimates, columns in zip(found, allowed, strict=True):

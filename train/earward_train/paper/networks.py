@@ -24,7 +24,7 @@ class PaperCNN(DirectionNetwork):
     """The classifier. There is one class for each labelled angle."""
 
     architecture = "paper-cnn"
-    int8_modules: ClassVar[tuple[str, ...]] = ("classifier.trunk",)
+    int8_modules: tuple[str, ...] = ("classifier.trunk",)
     summary_size = STEP_FRAMES * BINS
 
     def __init__(self, angles_deg: Sequence[float], spacing_m: float, widths: Sequence[int]) -> None:

@@ -1,22 +1,26 @@
 """Random rooms and their responses, in milliseconds each.
 
-The stock model needs tens of thousands of rooms with table tops, directional talkers and shadowed
+The stock model needs tens of thousands of rooms with table tops, directional talkers and housed
 microphones, which pyroomacoustics is too slow for. Image sources give the early response and coherent noise
 the late one. The benchmarks use pyroomacoustics, so a fault here cannot flatter the model.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import fft
+from scipy import fft, sparse
 
 from earward.framing import RATE_HZ
-from earward.hardware.geometry import SOUND_SPEED_M_S, diffuse_coherence
+from earward.hardware.geometry import SOUND_SPEED_M_S
+from earward_train.stock.bodies import Body
+from earward_train.stock.draws import log_uniform
 
 RESPONSE_SAMPLES = 9600
-_OVERSAMPLING = 8
-_EARLY_SAMPLES = 3600
+_OVERSAMPLING = 5
+_EARLY_SAMPLES = 2304
 _LEAD_SAMPLES = 40  # room for the ringing that comes before a fractional delay
+_FIELD_RAYS = 500
 
 
 @dataclass(frozen=True)
@@ -28,47 +32,83 @@ class Room:
     reflectance: np.ndarray  # (2, 3): of the near and far wall on each axis, as amplitude
     treble_loss: float  # exponent on the reflectances above the crossover
     centre_m: np.ndarray  # (3,)
-    axis: np.ndarray  # (3,): unit vector from channel 0 to channel 1
-    spacing_m: float
+    frame: np.ndarray  # (3, 3): rows are the body's axes, the first from channel 0 to channel 1
+    body: Body
     table_gap_m: float  # height of the microphones above a table top
     table_reflectance: float  # 0 without a table
-    shadow_db: float  # treble lost by a microphone that faces away from the sound
+    clutter_m: np.ndarray  # (3, things), from the microphones: each scatters a little of the direct sound
+    late_losses: np.ndarray  # (3,): by how many nepers late sound along each axis is weaker
+    late_slant: np.ndarray  # (3,): toward where it is stronger
 
     def azimuth_deg(self, position_m: np.ndarray) -> float:
         """The cone angle of a position."""
         offset = position_m - self.centre_m
-        return float(np.degrees(np.arcsin(offset @ self.axis / np.linalg.norm(offset))))
+        return float(np.degrees(np.arcsin(offset @ self.frame[0] / np.linalg.norm(offset))))
+
+    @cached_property
+    def _mixing(self) -> np.ndarray:
+        """`(3, COARSE_HZ)`: the Cholesky factor of the covariance of late sound at the two microphones."""
+        heights, turns = (
+            np.linspace(-1, 1, 2 * _FIELD_RAYS + 1)[1::2],
+            np.arange(_FIELD_RAYS) * np.pi * (3 - 5**0.5),
+        )
+        rays = np.vstack((np.sqrt(1 - heights**2) * (np.cos(turns), np.sin(turns)), heights))
+        powers = np.exp(self.late_slant @ rays - self.late_losses @ np.abs(rays))
+        first, second = self.body.transfer(self.frame @ rays)
+        power0, cross, power1 = (
+            powers / powers.sum() @ np.stack((np.abs(first) ** 2, second * first.conj(), np.abs(second) ** 2))
+        )
+        own = np.maximum((power1 - np.abs(cross) ** 2 / power0).real, 0)
+        return np.stack((np.sqrt(power0), cross / np.sqrt(power0), np.sqrt(own)))
+
+    def diffuse(self, spectra: np.ndarray) -> np.ndarray:
+        """Mix two independent spectra `(2, bins)`, DC to Nyquist, into sound that comes from all over the room."""
+        first, shared, own = refined(self._mixing, spectra.shape[1])
+        return np.stack((first * spectra[0], shared * spectra[0] + own * spectra[1]))
 
 
-def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
-    """A draw that is as likely in each octave."""
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+def refined(coarse: np.ndarray, bins: int) -> np.ndarray:
+    """Complex rows from DC to Nyquist, interpolated to so many bins."""
+    places = np.linspace(0, coarse.shape[1] - 1, bins)
+    return np.array([np.interp(places, np.arange(len(row)), row) for row in coarse], np.complex64)
 
 
-def random_room(rng: np.random.Generator, spacing_m: float) -> Room:
+def random_room(rng: np.random.Generator, body: Body) -> Room:
     """A room from a study to a small hall, with the microphones wherever people put them."""
     size = rng.uniform((3, 3, 2.3), (10, 8, 3.5)) * (rng.uniform(1, 2) if rng.random() < 0.06 else 1)
     rt60_s = rng.uniform(0.15, 0.65) if rng.random() < 0.8 else log_uniform(rng, 0.05, 1.2)
     surface = 2 * (size @ np.roll(size, 1))
     absorption = 0.161 * size.prod() / (surface * rt60_s)
-    absorption = absorption * np.exp(rng.normal(0, rng.choice((0, 0.5)), (2, 3)))
+    absorption = np.clip(absorption * np.exp(rng.normal(0, rng.choice((0, 0.5)), (2, 3))), 0.02, 0.995)
     centre = rng.uniform((0.5, 0.5, 0.7), (size[0] - 0.5, size[1] - 0.5, 1.7))
     turn = rng.uniform(0, 2 * np.pi)
     if rng.random() < 0.25:
-        centre[1] = rng.uniform(spacing_m / 2 + 0.03, 0.6)
+        centre[1] = rng.uniform(body.spacing_m / 2 + 0.03, 0.6)
         turn = rng.normal(0, 0.3)
+    elif rng.random() < 0.3:  # People line things up with the walls.
+        turn = rng.integers(4) * np.pi / 2
     tilt = rng.normal(0, 0.1) * (rng.random() < 0.2)
+    axis = np.array([np.cos(turn) * np.cos(tilt), np.sin(turn) * np.cos(tilt), np.sin(tilt)])
+    ahead = np.array([-np.sin(turn), np.cos(turn), 0])
+    ahead *= np.sign(ahead @ (size / 2 - centre))
+    up = np.cross(axis, ahead)
+    up *= np.sign(up[2])
+    # Between bare walls, sound dies soonest along the axis with the most losses. Furniture stirs it up again.
+    bareness = np.clip(rng.uniform(-0.2, 1), 0, 1)
+    clutter = rng.normal(0, 1, (3, rng.integers(1, 7) * (rng.random() < 0.4)))
     return Room(
         size_m=size,
         rt60_s=rt60_s,
-        reflectance=np.sqrt(1 - np.clip(absorption, 0.02, 0.995)),
+        reflectance=np.sqrt(1 - absorption),
         treble_loss=rng.uniform(0.9, 2) if rng.random() < 0.6 else 1,
         centre_m=centre,
-        axis=np.array([np.cos(turn) * np.cos(tilt), np.sin(turn) * np.cos(tilt), np.sin(tilt)]),
-        spacing_m=spacing_m,
+        frame=np.array((axis, ahead, up) if body.faces_talkers else (axis, up, ahead)),
+        body=body,
         table_gap_m=log_uniform(rng, 0.015, 0.3),
         table_reflectance=rng.uniform(0.3, 0.9) * (rng.random() < 0.25),
-        shadow_db=rng.uniform(2, 16) * (rng.random() < 0.1 + 0.4 * (spacing_m > 0.13)),
+        clutter_m=clutter * np.exp(rng.uniform(np.log(0.05), np.log(0.7), clutter.shape[1])),
+        late_losses=np.minimum(-bareness * np.log(1 - absorption).mean(axis=0) * 50 / size, 8),
+        late_slant=rng.normal(0, rng.choice((0.05, 0.3)), 3),
     )
 
 
@@ -81,7 +121,8 @@ def random_position(rng: np.random.Generator, room: Room) -> np.ndarray:
         range_m = rng.uniform(0.4, 4)
         position = room.centre_m + range_m * np.array([np.cos(bearing), np.sin(bearing), 0])
         position[2] = position[2] if is_level else rng.uniform(1.0, 1.85)
-        if np.all(position > 0.25) and np.all(position < room.size_m - 0.25):
+        in_view = not room.body.faces_talkers or (position - room.centre_m) @ room.frame[1] > 0
+        if in_view and np.all(position > 0.25) and np.all(position < room.size_m - 0.25):
             return position
     raise ValueError(f"no place for a source in a room of {room.size_m} m")
 
@@ -106,17 +147,36 @@ def _images(room: Room, source_m: np.ndarray, reach_m: float) -> tuple[np.ndarra
     )
 
 
-def diffuse_pair(spectra: np.ndarray, spacing_m: float) -> np.ndarray:
-    """Mix two independent spectra `(2, bins)`, DC to Nyquist, to the coherence of a diffuse field."""
-    coherence = diffuse_coherence(np.linspace(0, RATE_HZ / 2, spectra.shape[1], dtype=np.float32), spacing_m)
-    common, opposed = spectra[0] * np.sqrt((1 + coherence) / 2), spectra[1] * np.sqrt((1 - coherence) / 2)
-    return np.stack((common + opposed, common - opposed))
+def _arrivals(
+    room: Room, channel: int, offsets_m: np.ndarray, bands: np.ndarray, direct_m: float
+) -> np.ndarray:
+    """The spectra `(bands, bins)` at one microphone, of rays from `offsets_m (3, n)` with gains `(bands, n)`."""
+    body, offsets_m = room.body, room.frame @ offsets_m
+    mixes, detours_m, gains = body.rays(channel, offsets_m / np.linalg.norm(offsets_m, axis=0))
+    paths_m = np.linalg.norm(offsets_m - [[(channel - 0.5) * body.spacing_m], [0], [0]], axis=0)
+    times = (paths_m + detours_m - direct_m) / SOUND_SPEED_M_S * RATE_HZ + _LEAD_SAMPLES
+    times = np.clip(times.T, 0, _EARLY_SAMPLES - 1) * _OVERSAMPLING
+    before = times.astype(np.int32)
+    shares = np.hstack((gains * (1 + before - times), gains * (times - before))).astype(np.float32)
+    impulses = sparse.csc_array(
+        (
+            shares.ravel(),
+            np.hstack((before, before + 1)).ravel(),
+            np.arange(len(times) + 1) * shares.shape[1],
+        ),
+        (_EARLY_SAMPLES * _OVERSAMPLING, len(times)),
+    )
+    levels = ((bands / paths_m).T[:, :, None] * mixes[:, None]).reshape(len(times), -1).astype(np.float32)
+    spectra = fft.rfft((impulses @ levels).T)[:, : _EARLY_SAMPLES // 2 + 1]
+    return (spectra.reshape(len(bands), len(body.filters), -1) * refined(body.filters, spectra.shape[1])).sum(
+        axis=1
+    )
 
 
 def response(rng: np.random.Generator, room: Room, source_m: np.ndarray) -> np.ndarray:
     """The `(2, RESPONSE_SAMPLES)` response to a source, with the direct sound's travel time removed."""
     direct_m = float(np.linalg.norm(source_m - room.centre_m))
-    mixing_s = rng.uniform(0.06, 0.16)
+    mixing_s = rng.uniform(0.05, 0.125)
     offsets, signs, bass = _images(room, source_m, direct_m + mixing_s * SOUND_SPEED_M_S)
     treble = bass**room.treble_loss
     if rng.random() < 0.5:  # A mouth radiates treble forward, and seldom points exactly at the device.
@@ -131,18 +191,12 @@ def response(rng: np.random.Generator, room: Room, source_m: np.ndarray) -> np.n
         mirrored = offsets[:, above] * [[1], [1], [-1]] - [[0], [0], [2 * room.table_gap_m]]
         offsets = np.hstack((offsets, mirrored))
         bands = np.hstack((bands * np.where(above, 1, 0.4), bands[:, above] * room.table_reflectance))
+    apart_m = np.linalg.norm(room.clutter_m, axis=0)
+    paths_m = apart_m + np.linalg.norm((source_m - room.centre_m)[:, None] - room.clutter_m, axis=0)
+    offsets = np.hstack((offsets, room.clutter_m / apart_m * paths_m))
+    bands = np.hstack((bands, rng.normal(0, 0.13, len(paths_m)) * [[0.4], [1]]))
 
-    fine = np.zeros((2, 2, _EARLY_SAMPLES * _OVERSAMPLING), np.float32)
-    for channel, side in enumerate((-0.5, 0.5)):
-        path_m = np.linalg.norm(offsets - side * room.spacing_m * room.axis[:, None], axis=0)
-        arrival = ((path_m - direct_m) / SOUND_SPEED_M_S * RATE_HZ + _LEAD_SAMPLES) * _OVERSAMPLING
-        index, fraction = arrival.astype(int), arrival % 1
-        gains = bands / path_m
-        gains[1] *= 10 ** (room.shadow_db / 20 * np.minimum(2 * side * (room.axis @ offsets) / path_m, 0.2))
-        for band, gain in enumerate(gains):
-            fine[band, channel] = np.bincount(index, gain * (1 - fraction), fine.shape[-1])
-            fine[band, channel] += np.bincount(index + 1, gain * fraction, fine.shape[-1])
-    spectra = fft.rfft(fine)[..., : _EARLY_SAMPLES // 2 + 1]
+    spectra = np.stack([_arrivals(room, channel, offsets, bands, direct_m) for channel in (0, 1)], axis=1)
     frequencies = fft.rfftfreq(_EARLY_SAMPLES, 1 / RATE_HZ)
     share = frequencies**2 / (frequencies**2 + log_uniform(rng, 800, 3000) ** 2)
     # Reflections of one sign pile up near DC, which no real room passes on.
@@ -152,7 +206,7 @@ def response(rng: np.random.Generator, room: Room, source_m: np.ndarray) -> np.n
     whole = np.zeros((2, RESPONSE_SAMPLES), np.float32)
     whole[:, :mixing] = fft.irfft(spectrum)[:, :mixing]
     noise = rng.standard_normal((2, RESPONSE_SAMPLES), np.float32)
-    tail = fft.irfft(diffuse_pair(fft.rfft(noise), room.spacing_m))[:, mixing:]
+    tail = fft.irfft(room.diffuse(fft.rfft(noise)))[:, mixing:]
     decay = np.exp(-6.91 * (np.arange(tail.shape[1]) + 200) / (RATE_HZ * room.rt60_s * rng.uniform(0.9, 1.5)))
-    whole[:, mixing:] = tail * decay * whole[:, mixing - 400 : mixing].std()
+    whole[:, mixing:] = tail * decay * whole[:, mixing - 400 : mixing].std() / tail.std()
     return whole

@@ -1,6 +1,7 @@
 """`earward train-stock`: a supervised fit of the stock network to a pool of random clips."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,35 +10,41 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from earward.framing import FREQUENCIES_HZ, STEP_SAMPLES, WINDOW_STEPS
-from earward.hardware.geometry import free_field_delay_s
-from earward.inference.features import Spectrogram, features
+from earward.framing import STEP_SAMPLES, WINDOW_STEPS
+from earward.hardware.device import Device, Doubt
+from earward.inference.evidence import DIRECT_POOL
 from earward.inference.posterior import AngleGrid
+from earward.inference.steering import BANDS, device_inputs
 from earward.model import DEFAULT_SPACING_M
 from earward_train.excerpts import EXCERPT_STEPS, Excerpts
 from earward_train.run import Run, save_run
 from earward_train.run_folder import checkpoints_in
-from earward_train.stock.network import ANGLES_DEG, DIRECT_POOL, Pooled, StockNetwork, label_density
-from earward_train.stock.pool import make_pools
+from earward_train.stock.draws import log_uniform, skew_samples, stated_spacing_m
+from earward_train.stock.fit_reader import Sessions, fit_reader
+from earward_train.stock.network import ANGLES_DEG, AdaptiveStockNetwork, Pooled, StockNetwork, label_density
+from earward_train.stock.pool import make_pools, summarize
 from earward_train.stock.scenes import CLIP_STEPS
 from earward_train.trainer import Curve, Trainer, TrainingStage, choose_device
 
 _BATCH_CLIPS = 12
-_BATCH_STEPS = 8  # consecutive steps of each clip; their windows overlap, and share the trunk's work
-_LEAD_STEPS = 12  # before them, for the running levels
+_BATCH_STEPS = 10  # consecutive steps of each clip; their windows overlap, and share the trunk's work
+_LEAD_STEPS = 8  # before them, for the running levels
+_RULER_SHARE = 0.4
 _DISTANCE_WEIGHT = 0.4
 _DIRECT_WEIGHT = 0.15
 _SILENT_WEIGHT = 0.1
 _PRESENCE_WEIGHT = 0.7
 _LEARNING_RATE = 3e-3
+_EXCERPTS = 128  # with a label, and as many without
+_STEPS_PER_READER_STEP = 4
 
 
 @dataclass(frozen=True)
 class StockSettings:
     """The options of `earward train-stock`."""
 
-    clips: int = 30_000
-    steps: int = 14_000
+    clips: int = 40_000
+    steps: int = 26_000
     seed: int = 0
     device: str = "auto"
 
@@ -77,39 +84,15 @@ class _Prediction(NamedTuple):
     has_talker: Tensor
 
 
-def _summaries(network: StockNetwork, samples: np.ndarray) -> Tensor:
-    """`(clips, _BATCH_STEPS, summary_size)`, for the last steps of `(clips, 2, samples)`."""
-    spectrogram = Spectrogram()
-    steps = [spectrogram.push(each) for each in np.split(samples, samples.shape[-1] // STEP_SAMPLES, axis=-1)]
-    cues, phasors = (
-        torch.from_numpy(np.stack(each, 1)).to(network.device).flatten(0, 1)
-        for each in zip(*map(features, steps[-_BATCH_STEPS:]), strict=True)
-    )
-    is_quick = network.device.type == "cpu" and torch.cpu.get_capabilities().get("avx512_bf16", False)
-    with torch.autocast("cpu", enabled=is_quick):
-        inputs = cues.to(torch.bfloat16 if is_quick else cues.dtype, memory_format=torch.channels_last)
-        scores, context = network.trunk(inputs)
-    summaries = network.pool(scores.float().contiguous(), context.float(), cues, phasors)
-    return summaries.view(len(samples), _BATCH_STEPS, -1)
-
-
-def _described(clip: np.void, rng: np.random.Generator) -> tuple[np.ndarray, float, float]:
-    """The steering, spacing and angle that the network is told of.
-
-    Around a solid body, sound takes longer than the spacing suggests, and the bass longer still. So some
-    clips understate the spacing: the angle is then the one with the same delay, or 90 degrees beyond that.
-    """
-    spacing_m, azimuth_deg, bass_lag = float(clip["spacing_m"]), float(clip["azimuth_deg"]), 0.0
-    if rng.random() < (0.3 if spacing_m > 0.13 else 0.08):
-        scale, bass_lag = rng.uniform(0.72, 1.1), rng.uniform(0, 0.35)
-        spacing_m *= scale
-        azimuth_deg = np.degrees(np.arcsin(np.clip(np.sin(np.radians(azimuth_deg)) / scale, -1, 1)))
-    turns = np.outer(
-        FREQUENCIES_HZ * (1 - bass_lag * np.exp(-FREQUENCIES_HZ / 1200)),
-        free_field_delay_s(ANGLES_DEG, spacing_m),
-    )
-    phase = (2 * np.pi * turns).astype(np.float32)
-    return np.stack((np.cos(phase), np.sin(phase)), axis=1), spacing_m, azimuth_deg
+def _described(clip: np.void, rng: np.random.Generator) -> Device:
+    """What the network is told of the device: the ruler's word, or an estimate that errs as much as it says."""
+    if rng.random() < _RULER_SHARE:
+        guess = Device.measuring(stated_spacing_m(rng, float(clip["spacing_m"])))
+        return replace(guess, skew_samples=skew_samples(rng, faults=False))
+    common = log_uniform(rng, 0.4, 2.5)
+    doubt = Doubt(*(common * usual * np.exp(rng.normal(0, 0.4)) for usual in (0.022, 0.12, 0.05)))
+    size, bend, skew = rng.laplace(0, doubt).clip(-4 * np.array(doubt), 4 * np.array(doubt))
+    return Device(clip["size_m"] * np.exp(size), np.clip(clip["bend"] + bend, -0.2, 1.5), skew, doubt)
 
 
 def _predict(network: StockNetwork, clips: np.ndarray, rng: np.random.Generator) -> _Prediction:
@@ -119,18 +102,22 @@ def _predict(network: StockNetwork, clips: np.ndarray, rng: np.random.Generator)
     start, count = max(0, end - _BATCH_STEPS - _LEAD_STEPS), _BATCH_STEPS - WINDOW_STEPS + 1
     samples = clips["samples"][..., start * STEP_SAMPLES : end * STEP_SAMPLES] / np.float32(32768)
     samples[swapped] = samples[swapped, ::-1]
-    summaries = _summaries(network, samples)
+    summaries = summarize(network, samples, _BATCH_STEPS)
     windows = torch.stack([summaries[:, age : age + count] for age in range(WINDOW_STEPS)], 2).flatten(0, 1)
     pooled, tensor = Pooled.of(windows), windows.new_tensor
-    described = zip(*(_described(clip, rng) for clip in clips), strict=True)
-    steering, spacing_m, azimuth_deg = (tensor(np.array(each)) for each in described)
-    direct = pooled.phasors[:, DIRECT_POOL].transpose(1, 2).reshape(len(clips), count, -1)
+    inputs = (device_inputs(ANGLES_DEG, _described(clip, rng)).values() for clip in clips)
+    steering, diffuse, belief = (tensor(np.array(each)) for each in zip(*inputs, strict=True))
+    direct = (
+        pooled.sums[:, DIRECT_POOL, :2].reshape(len(clips), count, 2, BANDS, -1).transpose(2, 3).flatten(2)
+    )
+    # The direct pool is steered by the true device, so that nothing but echoes and noise can lead it astray.
+    true = [device_inputs(ANGLES_DEG, Device(clip["size_m"], clip["bend"]))["steering"] for clip in clips]
     speaking = clips["speaking"][:, end - count - 1 : end]
     return _Prediction(
-        network.head(pooled, steering, spacing_m),
-        (direct @ steering.flatten(1, 2)).flatten(0, 1),
-        network.presence_logit(pooled),
-        (tensor(np.where(swapped, -1, 1)) * azimuth_deg).repeat_interleave(count),
+        network.head(pooled, steering, diffuse, belief),
+        (direct @ tensor(np.array(true))[..., : len(ANGLES_DEG)].flatten(1, 2)).flatten(0, 1),
+        network.speech_logit(windows),
+        tensor(np.where(swapped, -1, 1) * clips["azimuth_deg"]).repeat_interleave(count),
         tensor((speaking[:, 1:] | speaking[:, :-1]).ravel()),
         tensor(clips["speaking"].any(axis=1).repeat(count)),
     )
@@ -163,19 +150,28 @@ def _error_deg(network: StockNetwork, clips: np.ndarray) -> float:
 
 
 def _excerpts(clips: np.ndarray) -> Excerpts:
-    """Export compares at the default spacing, so only clips near it keep their label."""
-    chosen = clips[:256]
+    """Export compares at the default spacing, so only the clips nearest to it keep their label."""
+    spoken = np.flatnonzero(clips["speaking"][:, -1])
+    nearest = spoken[np.abs(clips["size_m"][spoken] - DEFAULT_SPACING_M).argsort(kind="stable")[:_EXCERPTS]]
+    chosen = clips[np.concatenate((nearest, np.arange(0, len(clips), len(clips) // _EXCERPTS + 1)))]
     audio = chosen["samples"].reshape(len(chosen), 2, CLIP_STEPS, -1).swapaxes(1, 2)[:, -EXCERPT_STEPS:]
-    usable = chosen["speaking"][:, -1] & (np.abs(chosen["spacing_m"] / DEFAULT_SPACING_M - 1) < 0.1)
-    return Excerpts.of(list(audio), np.where(usable, chosen["azimuth_deg"], np.nan))
+    return Excerpts.of(
+        list(audio), np.where(np.arange(len(chosen)) < len(nearest), chosen["azimuth_deg"], np.nan)
+    )
 
 
 def train_stock(
-    speech: Path, noise: Path | None, folder: Path, settings: StockSettings, *, force: bool = False
+    speech: Sequence[Path],
+    noise: Sequence[Path],
+    folder: Path,
+    settings: StockSettings,
+    *,
+    force: bool = False,
 ) -> Curve:
     """Train, or resume, and write a run that `export` takes. Returns the learning curve."""
     device = choose_device(settings.device)
-    request = (speech.resolve(), noise and noise.resolve(), settings.clips, settings.steps, settings.seed)
+    folders = [[each.resolve() for each in given] for given in (speech, noise)]
+    request = (folders, settings.clips, settings.steps, settings.seed)
     with checkpoints_in(folder, request, force) as checkpoints:
         trainer = Trainer(checkpoints, settings.seed, device)
         training, validation = make_pools(speech, noise, settings.clips, trainer)
@@ -187,5 +183,12 @@ def train_stock(
 
         stage = TrainingStage("stock", settings.steps, max_gradient_norm=1.0)
         trainer.fit(stage, network, _optimizers(network), loss, lambda: _error_deg(network, validation))
-        save_run(folder, Run(network.cpu(), _excerpts(validation)))
+        trainer.seeded("reader")
+        whole = AdaptiveStockNetwork().to(device).eval()
+        whole.load_state_dict(network.state_dict(), strict=False)
+        heard = (Sessions.heard_by(network, clips, trainer) for clips in (training, validation))
+        fit_reader(
+            whole.reader, next(heard), next(heard), settings.steps // _STEPS_PER_READER_STEP + 1, trainer
+        )
+        save_run(folder, Run(whole.cpu(), _excerpts(validation)))
     return trainer.curves[stage.name]

@@ -1,41 +1,41 @@
 """The stock network: learn which bins to trust, pool their phasors, and leave the steering to physics."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from earward.framing import BINS, FREQUENCIES_HZ, STEP_FRAMES
-from earward.hardware.geometry import SOUND_SPEED_M_S
-from earward.inference.features import CUES
-from earward.model import DEFAULT_SPACING_M, spacing_inputs
+from earward.framing import BINS, STEP_FRAMES, WINDOW_STEPS
+from earward.hardware.device import Device, Doubt
+from earward.inference.evidence import AUDIBLE_POOL, DIRECT_POOL, SUMS_SHAPE, SUMS_SIZE
+from earward.inference.features import FEATURES_2
+from earward.inference.steering import BANDS, BELIEFS, belief, device_inputs
+from earward.model import DEFAULT_SPACING_M
+from earward_train.stock.reader import DeviceReader
 from earward_train.tensor_file import load_tensors
+from earward_train.tensors import constant
 from earward_train.vae import DirectionNetwork
 
 WEIGHTS_PATH = Path(__file__).with_name("weights.pt")
 ANGLES_DEG = np.linspace(-90, 90, 73)
 
-# A pool is one weighting of a step's bins. The first is trained to be the direct sound, the next three are
-# the head's to use as it likes, and the last is fixed: all that is audible, echoes too.
-DIRECT_POOL, AUDIBLE_POOL = 0, 4
-_LEARNED_POOLS = 4
-_BANDS = 8
-_CHANNELS = 16
+_LEARNED_POOLS, _POOLS = 3, SUMS_SHAPE[0]
+_ABOVE_FLOOR_CUE, _RISE_CUE = 1, 3
+_HEAVIEST = 5.0  # of a learned weight
+_PATCH_BINS, _PATCH_CHANNELS = 8, 24
 _HINTS = 4
-_PATCH_BINS = 8
+_CHANNELS = 16
 _CONTEXT = 64
 _HIDDEN = 64
-_SUMS_SHAPE = (_LEARNED_POOLS + 1, 3, BINS)
-_SUMS_SIZE = int(np.prod(_SUMS_SHAPE))
-_ABOVE_FLOOR_CUE = 5
+_BAND_PLACES = [
+    np.arange(_POOLS * 4 * BANDS).reshape(_POOLS, 4, BANDS)[:, row].ravel().tolist() for row in (2, 3)
+]
 _LABEL_WIDTH_DEG = 1.5
-
-
-def constant(array: np.ndarray) -> Tensor:
-    """A tensor that moves with its module but is not saved with it."""
-    return nn.Buffer(torch.tensor(array, dtype=torch.float32), persistent=False)
+_SPHERE_GROWTH = 0.2  # of the size, over the diameter in Woodworth's law
+_SIZES_M = (0.028, 0.26)
+_CALIBRATED = Doubt(0.015, 0.1, 0.03)
 
 
 def label_density(azimuth_deg: Tensor) -> Tensor:
@@ -48,26 +48,26 @@ def label_density(azimuth_deg: Tensor) -> Tensor:
 class Pooled(NamedTuple):
     """A window's sums over its frames."""
 
-    phasors: Tensor  # (batch, pools, 2, BINS): of weight x (cos, sin)
-    weights: Tensor  # (batch, pools, 1, BINS)
+    sums: Tensor  # (batch, *SUMS_SHAPE)
+    weights: Tensor  # (batch, pools x BANDS), never 0
+    balances: Tensor  # the same: sums of weight x balance
     context: Tensor  # (batch, _CONTEXT): what kind of sound it is
 
     @classmethod
     def of(cls, windows: Tensor) -> "Pooled":
         """Add up a window's steps."""
-        phasors, weights = windows.sum(1)[:, :_SUMS_SIZE].unflatten(1, _SUMS_SHAPE).split((2, 1), 2)
-        # The newer a step, the more its context counts.
-        context = (windows[..., _SUMS_SIZE:] * windows.new_tensor([[1 / 6], [2 / 6], [3 / 6]])).sum(1)
-        return cls(phasors, weights, context)
-
-    @property
-    def band_weights(self) -> Tensor:
-        """`(batch, learned pools x bands)`."""
-        return self.weights[:, :_LEARNED_POOLS].reshape(-1, _LEARNED_POOLS * _BANDS, BINS // _BANDS).sum(-1)
+        # As a product, which onnxruntime does several times faster than a sum over this axis.
+        whole = (windows.new_ones(1, WINDOW_STEPS) @ windows).flatten(1)
+        sums, context = whole.split((SUMS_SIZE, _CONTEXT), 1)
+        by_band = sums.unflatten(1, (SUMS_SIZE * BANDS // BINS, -1)).sum(-1)
+        balances, weights = (
+            by_band.index_select(1, torch.tensor(each, device=sums.device)) for each in _BAND_PLACES
+        )
+        return cls(sums.reshape(-1, *SUMS_SHAPE), weights + 0.03, balances, context)
 
 
 class Trunk(nn.Module):
-    """Cues to a score for each bin and pool. It sees no direction, so it serves any spacing and enclosure.
+    """Cues to a score for each bin and pool. It sees no direction, so one pass serves every pair of an array.
 
     A full-band network tells speech from other sounds and hands each bin a few hints; a local one does the
     rest. Both are plain chains, because onnxruntime on x86 leaves int8 wherever a tensor has two readers.
@@ -76,44 +76,46 @@ class Trunk(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         # Not a strided convolution, which torch 2.13 gets wrong in bfloat16 for this shape.
-        self.patches = nn.Linear(CUES * _PATCH_BINS, 24)
+        self.patches = nn.Linear(FEATURES_2.cues * _PATCH_BINS, _PATCH_CHANNELS)
         self.full_band = nn.Sequential(
-            nn.Conv2d(24, _CONTEXT, (3, BINS // _PATCH_BINS), padding=(1, 0)), nn.ReLU(inplace=True)
+            nn.Conv2d(_PATCH_CHANNELS, _CONTEXT, (3, BINS // _PATCH_BINS), padding=(1, 0)),
+            nn.ReLU(inplace=True),
         )
         self.hints = nn.Linear(_CONTEXT, BINS * _HINTS)
         self.local = nn.Sequential(
-            nn.Conv2d(CUES + _HINTS, _CHANNELS, 3, padding=1),
+            nn.Conv2d(FEATURES_2.cues + _HINTS, _CHANNELS, 3, padding=1),
             nn.ReLU(inplace=True),
             nn.Conv2d(_CHANNELS, _CHANNELS, 3, padding=1),
             nn.ReLU(inplace=True),
             nn.Conv2d(_CHANNELS, _LEARNED_POOLS, 1),
-            nn.Hardtanh(-10, 30),  # a known range, for int8
+            nn.Hardtanh(-12, 6),  # a known range, for int8
         )
 
     def forward(self, cues: Tensor) -> tuple[Tensor, Tensor]:
-        """Scores `(batch, pools, STEP_FRAMES, BINS)` and context `(batch, STEP_FRAMES, _CONTEXT)`."""
-        cues = cues.permute(0, 2, 3, 1)
-        patches = self.patches(cues.reshape(-1, CUES * _PATCH_BINS)).relu_()
-        patches = patches.view(len(cues), STEP_FRAMES, BINS // _PATCH_BINS, -1).permute(0, 3, 1, 2)
+        """Scores `(batch, pools, STEP_FRAMES, BINS)` and context `(batch, _CONTEXT)`."""
+        batch, cues = len(cues), cues.permute(0, 2, 3, 1).contiguous()
+        patches = self.patches(cues.view(batch * STEP_FRAMES * BINS // _PATCH_BINS, -1)).relu_()
+        patches = patches.view(batch, STEP_FRAMES, -1, _PATCH_CHANNELS).permute(0, 3, 1, 2)
         context = self.full_band(patches).permute(0, 2, 3, 1).reshape(-1, _CONTEXT)
-        hints = self.hints(context).view(-1, STEP_FRAMES, BINS, _HINTS)
-        inputs = torch.cat((cues, hints), 3).permute(0, 3, 1, 2)
-        return self.local(inputs), context.view(-1, STEP_FRAMES, _CONTEXT)
+        hints = self.hints(context).view(batch, STEP_FRAMES, BINS, _HINTS)
+        scores = self.local(torch.cat((cues, hints), 3).permute(0, 3, 1, 2))
+        return scores, context.view(batch, STEP_FRAMES, _CONTEXT).mean(1)
 
 
 class Head(nn.Module):
     """Steers each pool and band to every angle, and scores the angles with one small shared network.
 
-    That network also sees what a diffuse field would give, so it can undo reverberation's pull toward 0.
+    That network also sees what a diffuse field would give, so it can undo reverberation's pull toward 0; the
+    balance, which betrays a housing; and how little is known of the device.
     """
 
     def __init__(self) -> None:
         super().__init__()
-        responses = _BANDS * 2 * (_LEARNED_POOLS + 1)
+        responses = BANDS * 2 * (_POOLS + 1)
         self.overview = nn.Sequential(
-            nn.Linear(_LEARNED_POOLS * _BANDS + 2 + _CONTEXT, _HIDDEN),
+            nn.Linear(2 * _POOLS * BANDS + _CONTEXT + BELIEFS, 96),
             nn.LeakyReLU(0.1),
-            nn.Linear(_HIDDEN, _HIDDEN + 1),
+            nn.Linear(96, _HIDDEN + 1),
         )
         self.from_responses = nn.Linear(responses, _HIDDEN, bias=False)
         self.from_angle = nn.Linear(3, _HIDDEN, bias=False)
@@ -122,34 +124,38 @@ class Head(nn.Module):
         self.correction = nn.Linear(_HIDDEN, 1, bias=False)
         self.steered_power = nn.Linear(responses, 1, bias=False)
         with torch.no_grad():  # Start as a weighted SRP-PHAT.
-            self.steered_power.weight.zero_().view(_BANDS, 2, -1)[:, 0, :_LEARNED_POOLS] = 1 / _LEARNED_POOLS
+            self.steered_power.weight.zero_().view(BANDS, -1, 2)[:, :_LEARNED_POOLS, 0] = 1 / _LEARNED_POOLS
+        # The learned pools share one scale, so that they can be compared.
+        shares = np.eye(_POOLS)
+        shares[:_LEARNED_POOLS, :_LEARNED_POOLS] = 1 / _LEARNED_POOLS
+        self.to_scales = constant(np.repeat(shares, BANDS, axis=0) / 4)
+        self.least_scale = constant(np.full(_POOLS, 0.25))
+        self.input_scales = constant(
+            np.repeat([1 / 3, 3, 1 / 3, 1], [_POOLS * BANDS, _POOLS * BANDS, _CONTEXT, BELIEFS])
+        )
         angles = np.radians(ANGLES_DEG)
         self.geometry = constant(np.stack((np.sin(angles), np.abs(np.sin(angles)), np.cos(angles)), axis=-1))
-        self.wavenumbers = constant(2 * np.pi * FREQUENCIES_HZ / SOUND_SPEED_M_S)
 
-    def forward(self, pooled: Pooled, steering: Tensor, spacing_m: Tensor) -> Tensor:
+    def forward(self, pooled: Pooled, steering: Tensor, diffuse: Tensor, belief: Tensor) -> Tensor:
         """Logits `(batch, angles)`.
 
-        `steering (devices, BINS, 2, angles)` and `spacing_m (devices,)` each serve an equal part of the batch.
+        The other arguments are those of `device_inputs`, stacked: each device serves an equal part of the batch.
         """
-        phasors, weights = pooled.phasors[:, :_LEARNED_POOLS], pooled.weights[:, :_LEARNED_POOLS]
-        batch, devices = len(weights), len(spacing_m)
-        spacing_m = spacing_m[:, None].expand(devices, batch // devices).reshape(batch, 1)
-        by_band = pooled.band_weights
-        total = by_band.sum(-1, keepdim=True) / (4 * _LEARNED_POOLS) + 0.25
-        scales = (torch.cat((total, spacing_m), 1) / weights.new_tensor([20, 0.07])).log()
-        bias, sharpness = self.overview(torch.cat((by_band / total, scales, pooled.context), 1)).split(
-            _HIDDEN, 1
+        batch, devices = len(pooled.sums), len(belief)
+        diffuse, belief = (
+            each.repeat_interleave(batch // devices, 0) if batch > 1 else each for each in (diffuse, belief)
         )
+        seen = torch.cat((pooled.weights.log(), pooled.balances / pooled.weights, pooled.context, belief), 1)
+        bias, sharpness = self.overview(seen * self.input_scales).split(_HIDDEN, 1)
 
-        spans = self.wavenumbers * spacing_m.view(batch, 1, 1, 1)
-        diffuse = weights[:, :1] * (spans.sin() / spans) * weights.new_tensor([[1.0], [0.0]])
-        phasors = torch.cat((phasors, diffuse), 1) / total.view(batch, 1, 1, 1)
-        # The real and imaginary parts of phasor x conj(steering), in one product.
-        both = torch.cat((phasors, phasors.new_tensor([[0.0, 1.0], [-1.0, 0.0]]) @ phasors), 1)
-        both = both.transpose(2, 3).reshape(devices, -1, _BANDS, 2 * BINS // _BANDS).transpose(1, 2)
-        responses = both @ steering.reshape(devices, _BANDS, 2 * BINS // _BANDS, -1)
-        responses = responses.unflatten(2, (batch // devices, -1)).transpose(1, 2)
+        sums = pooled.sums / torch.addmm(self.least_scale, pooled.weights, self.to_scales).view(
+            batch, _POOLS, 1, 1
+        )
+        phasors = torch.cat((sums[:, :, :2], sums[:, :1, 3:] * diffuse.view(batch, 1, 2, BINS)), 1)
+        phasors = phasors.view(devices, -1, BANDS, BINS // BANDS).transpose(1, 2)
+        responses = phasors.reshape(devices * BANDS, -1, 2 * BINS // BANDS) @ steering.flatten(0, 1)
+        if batch > devices:
+            responses = responses.view(devices, BANDS, batch // devices, -1).transpose(1, 2)
         responses = responses.reshape(batch, -1, len(ANGLES_DEG)).transpose(1, 2)
 
         hidden = (self.from_responses(responses) + (self.from_angle(self.geometry) + bias[:, None])).relu_()
@@ -159,26 +165,26 @@ class Head(nn.Module):
 
 
 class StockNetwork(DirectionNetwork):
-    """Trunk, head and speech detector, for any spacing."""
+    """Trunk, head and speech detector, for any device. Calibration builds on these."""
 
-    architecture = "stock"
+    features = FEATURES_2
     int8_modules = ("trunk.full_band", "trunk.local")
     angles_deg = ANGLES_DEG
     spacing_m = None
-    summary_size = _SUMS_SIZE + _CONTEXT
+    summary_size = SUMS_SIZE + _CONTEXT
 
     def __init__(self) -> None:
         super().__init__()
         self.trunk, self.head = Trunk(), Head()
         self.presence = nn.Sequential(
-            nn.Linear(_LEARNED_POOLS * _BANDS + _CONTEXT, _HIDDEN), nn.LeakyReLU(0.1), nn.Linear(_HIDDEN, 1)
+            nn.Linear(_POOLS * BANDS + 2 * _CONTEXT, _HIDDEN), nn.LeakyReLU(0.1), nn.Linear(_HIDDEN, 1)
         )
 
     @classmethod
-    def shipped(cls) -> "StockNetwork":
+    def shipped(cls) -> Self:
         """With the float weights of the stock model."""
-        network = cls()
-        network.load_state_dict(load_tensors(WEIGHTS_PATH))
+        network, weights = cls(), load_tensors(WEIGHTS_PATH)
+        network.load_state_dict({name: weights[name] for name in network.state_dict()})
         return network.eval()
 
     def settings(self) -> dict[str, Any]:
@@ -190,27 +196,66 @@ class StockNetwork(DirectionNetwork):
 
     def pool(self, scores: Tensor, context: Tensor, cues: Tensor, phasors: Tensor) -> Tensor:
         """The summary, from the trunk's outputs."""
-        # Softplus, spelled out: onnxruntime's own is several times slower.
-        learned = (scores.exp() + 1).log()
-        weights = torch.cat((learned, cues[:, _ABOVE_FLOOR_CUE : _ABOVE_FLOOR_CUE + 1].clamp(0, 1)), 1)
-        sums = torch.stack(
-            [each.sum(2) for each in (weights * phasors[:, :1], weights * phasors[:, 1:], weights)], 2
-        )
-        return torch.cat((sums.flatten(1), context.mean(1)), 1)
+        audible = cues[:, _ABOVE_FLOOR_CUE : _ABOVE_FLOOR_CUE + 1].clamp(0, 1)
+        tail = torch.minimum(audible, -0.1 - cues[:, _RISE_CUE : _RISE_CUE + 1]).clamp(0.0, 0.3)
+        weights = torch.cat((_HEAVIEST * scores.sigmoid(), audible, tail), 1)
+        if len(cues) > 1:
+            sums = torch.stack(
+                [*((weights * each).sum(2) for each in phasors.split(1, 1)), weights.sum(2)], 2
+            )
+        else:  # The same in fewer operations, which is what counts for one step.
+            sums = (
+                weights[:, :, None] * nn.functional.pad(phasors, (0, 0, 0, 0, 0, 1), value=1.0)[:, None]
+            ).sum(3)
+        return torch.cat((sums.flatten(1), context), 1)
 
-    def presence_logit(self, pooled: Pooled) -> Tensor:
+    def speech_logit(self, windows: Tensor) -> Tensor:
         """The log-odds behind `speech`."""
-        return self.presence(torch.cat(((pooled.band_weights + 0.1).log() / 3, pooled.context), 1)).flatten()
+        pooled = Pooled.of(windows)
+        return self.presence(
+            torch.cat(
+                (torch.cat((pooled.weights.log(), pooled.context), 1) / 3, windows[:, -1, SUMS_SIZE:]), 1
+            )
+        ).flatten()
 
     def speech(self, windows: Tensor) -> Tensor:
-        return self.presence_logit(Pooled.of(windows)).sigmoid()
+        return self.speech_logit(windows).sigmoid()
 
-    def probabilities(
-        self, windows: Tensor, steering: Tensor | None = None, spacing_m: Tensor | None = None
-    ) -> Tensor:
-        """For the inputs that `earward.model.spacing_inputs` makes, by default those of a 59 mm HAT."""
-        if steering is None or spacing_m is None:
-            steering, spacing_m = map(
-                windows.new_tensor, spacing_inputs(ANGLES_DEG, DEFAULT_SPACING_M).values()
-            )
-        return self.head(Pooled.of(windows), steering[None], spacing_m).softmax(-1)
+    def probabilities(self, windows: Tensor, *device: Tensor) -> Tensor:
+        """For the values of `device_inputs`, by default those of a 59 mm HAT."""
+        device = device or tuple(map(windows.new_tensor, self.example_inputs().values()))
+        return self.head(Pooled.of(windows), *(each[None] for each in device)).softmax(-1)
+
+    def example_inputs(self) -> dict[str, np.ndarray]:
+        return device_inputs(ANGLES_DEG, Device.measuring(DEFAULT_SPACING_M))
+
+    def views(self, windows: Tensor) -> tuple[Tensor, Tensor]:
+        """Sums over the direct sound and over all that is audible: phasors `(batch, 2, 2, BINS)`, and weights."""
+        sums = Pooled.of(windows).sums[:, DIRECT_POOL : AUDIBLE_POOL + 1 : AUDIBLE_POOL]
+        return sums[:, :, :2], sums[:, :, 3:]
+
+    def steered(self, windows: Tensor, table: Tensor, belief: Tensor) -> Tensor:
+        """The head's logits, steered by any unit phasors `(angles, 2, BINS)`, as `device_inputs` lays them out."""
+        cos, sin = table.permute(1, 2, 0).unflatten(1, (BANDS, -1))
+        steering = torch.cat((torch.cat((cos, -sin), 2), torch.cat((sin, cos), 2)), 1)
+        shares = self.head.geometry[:, 2]
+        diffuse = (table * shares.view(-1, 1, 1)).sum(0) / shares.sum()
+        return self.head(Pooled.of(windows), steering[None], diffuse[None], belief[None])
+
+    @staticmethod
+    def belief_about(spacing_m: float, bend: float, measured: bool) -> np.ndarray:
+        """What `steered` is told of a device that labels have measured, or else only the ruler."""
+        size_m = spacing_m * (1 + _SPHERE_GROWTH * bend)
+        return belief(
+            Device(float(np.clip(size_m, *_SIZES_M)), bend, doubt=_CALIBRATED if measured else None)
+        )
+
+
+class AdaptiveStockNetwork(StockNetwork):
+    """The whole stock model: with the reader, which learns the device from what the trunk has heard."""
+
+    architecture = "stock-2"
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.reader = DeviceReader()

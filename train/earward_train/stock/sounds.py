@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from earward.framing import RATE_HZ
-from earward_train.stock.acoustics import log_uniform
+from earward_train.stock.draws import log_uniform
 
 _TABLE_SAMPLES = 2048
 

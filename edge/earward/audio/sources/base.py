@@ -40,6 +40,7 @@ class Source(ABC):
     pair: tuple[int, int]
     board: Board | None
     card: str | None = None  # ALSA's number for it, as amixer takes it
+    lasting_name: str | None = None  # of the sound card, the same at every boot
     live = False  # audio arrives in real time and cannot wait
     stalled = False
     overruns = 0

@@ -15,7 +15,7 @@ _BUSY_HINT = "A card that another program holds is not listed; docs/pi-setup.md 
 
 
 @dataclass(frozen=True)
-class Device:
+class CaptureDevice:
     index: int  # valid only until PortAudio starts again
     name: str
     channels: int
@@ -59,7 +59,7 @@ def start_portaudio() -> Any:
         return pyaudio.PyAudio()
 
 
-def inputs_of(portaudio: Any) -> list[Device]:
+def inputs_of(portaudio: Any) -> list[CaptureDevice]:
     """The devices that can capture."""
     try:
         default = portaudio.get_default_input_device_info()["index"]
@@ -67,7 +67,7 @@ def inputs_of(portaudio: Any) -> list[Device]:
         default = None
     infos = map(portaudio.get_device_info_by_index, range(portaudio.get_device_count()))
     return [
-        Device(
+        CaptureDevice(
             index, info["name"], info["maxInputChannels"], int(info["defaultSampleRate"]), index == default
         )
         for index, info in enumerate(infos)
@@ -75,7 +75,7 @@ def inputs_of(portaudio: Any) -> list[Device]:
     ]
 
 
-def list_devices() -> list[Device]:
+def list_devices() -> list[CaptureDevice]:
     """The devices that can capture and are free now."""
     portaudio = start_portaudio()
     try:
@@ -84,7 +84,7 @@ def list_devices() -> list[Device]:
         portaudio.terminate()
 
 
-def choose_device(devices: list[Device], wanted: str | None) -> Device:
+def choose_device(devices: list[CaptureDevice], wanted: str | None) -> CaptureDevice:
     """The device whose name is or contains `wanted`; without one, a known HAT or else the default."""
     if not devices:
         raise AudioError(f"No microphone was found. Check `arecord -l` and the audio group. {_BUSY_HINT}")

@@ -13,7 +13,13 @@ import pyaudio
 from earward.audio.pcm import PcmLayout, check_limits, check_pair
 from earward.audio.resample import Resampler
 from earward.audio.sources.base import NO_SAMPLES, STALL_S, TICK_S, Block, Source, SourceSettings
-from earward.audio.sources.devices import Device, choose_device, inputs_of, quiet_stderr, start_portaudio
+from earward.audio.sources.devices import (
+    CaptureDevice,
+    choose_device,
+    inputs_of,
+    quiet_stderr,
+    start_portaudio,
+)
 from earward.errors import AudioError
 from earward.framing import RATE_HZ, STEP_S
 
@@ -78,15 +84,16 @@ class MicrophoneSource(Source):
     def _open(self, wanted: str | None) -> None:
         self._portaudio = start_portaudio()
         try:
-            self._device = device = choose_device(inputs_of(self._portaudio), wanted)
+            device = choose_device(inputs_of(self._portaudio), wanted)
             self.name, self.card, self.board = device.name, device.card, self._settings.board or device.board
+            self.lasting_name = device.lasting_name
             check_pair(self.name, device.channels, self.pair)
             self._start_stream(device)
         except BaseException:
             self.close()
             raise
 
-    def _start_stream(self, device: Device) -> None:
+    def _start_stream(self, device: CaptureDevice) -> None:
         settings, board = self._settings, self.board
         self.channels = settings.channels or max(settings.pair) + 1
         check_pair(self.name, self.channels, settings.pair)
@@ -148,7 +155,7 @@ class MicrophoneSource(Source):
     def blocks(self) -> Iterator[Block]:
         self._accounted, retry_s = time.monotonic(), _FIRST_RETRY_S
         # By name and not by number, and never another device, whose spacing would differ.
-        wanted = self._settings.device or self._device.lasting_name
+        wanted = self._settings.device or self.lasting_name
         while True:
             if self._stream is not None:
                 yield from self._until_stall()

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,6 +9,8 @@ from earward.audio.sources import Source
 from earward.audio.steps import StepCutter
 from earward.diagnosis.channel_checks import QUIET_DBFS, Fault, Kind
 from earward.diagnosis.doctor.cures import SWAPPED, cure
+from earward.diagnosis.doctor.device import Stored, device_findings
+from earward.diagnosis.doctor.finding import Finding
 from earward.diagnosis.room_fit import POOR_FIT
 from earward.errors import AudioError
 from earward.framing import RATE_HZ
@@ -21,20 +22,6 @@ _SIDE_DEG = 10.0
 _WALK_SHARE = 0.25  # of each half, in which the talker is still on the way
 _FEWEST_ESTIMATES = 3
 _BUSY_PERCENT = 70.0
-
-
-@dataclass(frozen=True)
-class Finding:
-    subject: str
-    text: str
-    ok: bool | None = True  # None where nothing could be judged
-    cure: list[str] = field(default_factory=list)
-
-    def __str__(self) -> str:
-        mark = {True: "ok", False: "PROBLEM", None: "-"}[self.ok]
-        return "\n".join(
-            [f"{mark:<8}{self.subject:<11}{self.text}", *(" " * 10 + line for line in self.cure)]
-        )
 
 
 def capture(source: Source, seconds: float, prompt: Callable[[str], None] | None = None) -> np.ndarray:
@@ -67,9 +54,10 @@ def _loudest_dbfs(samples: np.ndarray) -> np.ndarray:
 class Examination:
     """Runs what `listen` would run over `samples` from `source`, and notes everything on the way."""
 
-    def __init__(self, source: Source, samples: np.ndarray, model: Model) -> None:
+    def __init__(self, source: Source, samples: np.ndarray, model: Model, stored: Stored) -> None:
         self._source, self._model, self._seconds = source, model, len(samples) / RATE_HZ
-        self._localizer = localizer = Localizer(model)
+        self._stored = stored
+        self._localizer = localizer = Localizer(model.for_device(stored.device) if stored.device else model)
         self._levels_dbfs = _loudest_dbfs(samples)
         self._estimates: list[Estimate] = []
         self._faults: dict[Fault, None] = {}
@@ -94,6 +82,8 @@ class Examination:
         yield from self._channels()
         yield self._speech()
         yield self._sides() if sides else Finding("left/right", "not checked: that needs --sides", None)
+        if self._model.can_adapt:
+            yield from device_findings(self._stored, self._localizer.device, self._model.spacing_m)
         yield self._load()
         yield self._fit()
 

@@ -1,4 +1,4 @@
-"""`earward demo`: the whole job, from a simulated room to lines from the int8 model, on shipped speech."""
+"""The second part of `earward demo`: calibration, from a simulated room to lines from the int8 model."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,7 +12,7 @@ from earward.localizer import Localizer
 from earward.messages import Estimate, topic_prefix
 from earward.model import Model
 from earward_export.exporter import export
-from earward_train.evaluation import Comparison, Evaluator
+from earward_train.evaluation import WEIGHTED_SRP, Comparison, Evaluator
 from earward_train.run import load_run
 from earward_train.simulation import LIVING_ROOM, Calibration, simulate
 from earward_train.training import TrainSettings, train
@@ -50,7 +50,7 @@ def _table(comparison: Comparison) -> Iterator[str]:
     )
 
 
-def demo(folder: Path) -> Iterator[str]:
+def show_calibration(folder: Path) -> Iterator[str]:
     """Do the job in `folder`, yielding the text to show as it goes."""
     yield f"1/4 Simulating a cased HAT in a living room: {len(_FORM.angles_deg)} labelled takes and some talk"
     datasets = simulate(folder / "dataset", replace(LIVING_ROOM, case=True), _FORM, clips=_TEST_CLIPS)
@@ -64,4 +64,4 @@ def demo(folder: Path) -> Iterator[str]:
     models = {"calibrated": Model(exported.paths[0]), "stock": Model(None, LIVING_ROOM.spacing_m)}
     yield from _lines(datasets["test"], models["calibrated"])
     yield ""
-    yield from _table(Evaluator.of_dataset(datasets["test"]).compare(models, ["SRP-PHAT"]))
+    yield from _table(Evaluator.of_dataset(datasets["test"]).compare(models, ["SRP-PHAT", WEIGHTED_SRP]))

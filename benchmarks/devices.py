@@ -1,0 +1,164 @@
+"""The stock model on measured and housed pairs, at once and after unlabelled talk, beside weighted SRP-PHAT."""
+
+import sys
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import scoreboard
+from device_scenes import TALK_S, Session, Sessions
+from earward import Localizer
+from earward.dataset import Label
+from earward.framing import RATE_HZ, STEP_SAMPLES
+from earward.inference.posterior import TOLERANCE_DEG
+from earward.model import Model
+from earward_train.evaluation import WEIGHTED_SRP, Evaluator, Result
+from first_release import FIRST_RELEASE, first_release
+from talker_scenes import add_split_argument
+
+ADAPTED, AT_ONCE = "adapted", "at once"
+_TOLD = "weighted SRP-PHAT, told the learned size"
+_SURE = 0.8
+_RATIO_TARGETS = {"r3vival": 0.7, "spheres": 0.5}
+
+
+class Scored(NamedTuple):
+    """One session."""
+
+    results: dict[str, Result]  # on the windows that every method estimates
+    shares: dict[str, float]  # of the labelled windows that each model estimates
+    growth: float  # the learned size over the stated spacing
+
+
+def after(talk: np.ndarray, session: Session) -> tuple[np.ndarray, list[Label]]:
+    """One stream: the talk, then the session's labelled part."""
+    start_s = len(talk) / RATE_HZ
+    labels = [
+        Label(each.azimuth_deg, start_s + (each.start_s or 0), start_s + (each.end_s or 0))
+        for each in session.labels
+    ]
+    return np.concatenate((talk, session.test)), labels
+
+
+def score(session: Session, path: Path | None) -> Scored:
+    """Only the adapting row needs the talk. The others hear its last seconds, as a daemon that has been running."""
+    model = Model(path, session.spacing_m)
+    learner, lead = Localizer(model, smooth=False, adapt=True), 30 * STEP_SAMPLES
+    learner.process(session.talk[:-lead])
+    stream = [after(session.talk[-lead:], session)]
+    comparison = Evaluator.of_audio(stream, session.spacing_m).compare(
+        {ADAPTED: lambda: learner, AT_ONCE: model, FIRST_RELEASE: first_release(session.spacing_m)},
+        ["SRP-PHAT", WEIGHTED_SRP],
+        try_label_grid=False,
+    )
+    size_m = (learner.device or model.device).size_m
+    told = Evaluator.of_audio(stream, size_m).compare({}, [WEIGHTED_SRP], try_label_grid=False)
+    (result,), kept = told.results.values(), np.isin(told.t, comparison.t)
+    results = comparison.results | {_TOLD: Result(result.true_deg[kept], result.estimate_deg[kept])}
+    return Scored(results, comparison.model_shares, size_m / session.spacing_m)
+
+
+def joined(sessions: list[Scored], name: str) -> Result:
+    results = [each.results[name] for each in sessions]
+    true_deg, estimate_deg = np.hstack([(each.true_deg, each.estimate_deg) for each in results])
+    confidences = [each.confidence for each in results if each.confidence is not None]
+    return Result(true_deg, estimate_deg, np.concatenate(confidences) if confidences else None)
+
+
+def check_case(board: scoreboard.Scoreboard, case: str, sessions: list[Scored]) -> float:
+    """Returns the adapted model's error over weighted SRP-PHAT's."""
+    errors = {name: joined(sessions, name).scores.mae_deg for name in sessions[0].results}
+    growths = [each.growth for each in sessions]
+    board.report(f"{case}, MAE", ", ".join(f"{name} {error:.2f}" for name, error in errors.items()))
+    board.report(
+        "  learned size over spacing",
+        f"{np.mean(growths):.2f}, from {min(growths):.2f} to {max(growths):.2f}",
+    )
+    board.check("  adapted over at once", errors[ADAPTED] / errors[AT_ONCE], "<=", 1.05)
+    board.report(
+        "    in the worst session",
+        max(each.results[ADAPTED].scores.mae_deg / each.results[AT_ONCE].scores.mae_deg for each in sessions),
+    )
+    shares = {
+        name: 100 * float(np.mean([each.shares[name] for each in sessions])) for name in sessions[0].shares
+    }
+    board.check(
+        "  windows estimated, %", min(shares[ADAPTED], shares[AT_ONCE]), ">=", shares[FIRST_RELEASE] - 3
+    )
+    for name in (FIRST_RELEASE, AT_ONCE, ADAPTED):
+        result = joined(sessions, name)
+        assert result.confidence is not None
+        sure = result.confidence >= _SURE
+        right, share = 100 * np.mean(result.error_deg[sure] <= TOLERANCE_DEG), 100 * np.mean(sure)
+        if name == FIRST_RELEASE:
+            board.report(
+                f"  {name}: lines that are sure, %; those that are right, %", f"{share:.0f}; {right:.0f}"
+            )
+        else:
+            board.check(f"  {name}: sure lines ({share:.0f} % of all) that are right, %", right, ">=", 85)
+    board.check("  adapted: lines that are sure, %", share, ">=", 40)
+    return errors[ADAPTED] / errors[WEIGHTED_SRP]
+
+
+def check_skew(
+    board: scoreboard.Scoreboard, case: str, sessions: Iterable[Session], path: Path | None
+) -> None:
+    """Either channel in turn comes a sample late, and a minute of talk goes before the test."""
+    errors_deg: dict[str, list[np.ndarray]] = {"no skew": [], "skew": [], "skew, not adapting": []}
+    for number, session in enumerate(sessions):
+        model = Model(path, session.spacing_m)
+        samples, labels = after(session.talk[: TALK_S // 2 * RATE_HZ], session)
+        for name, errors in errors_deg.items():
+            heard = samples.copy()
+            heard[:, number % 2] = np.roll(heard[:, number % 2], name != "no skew")
+            localizer = partial(Localizer, model, smooth=False, adapt="not" not in name)
+            comparison = Evaluator.of_audio([(heard, labels)], session.spacing_m).compare(
+                {name: localizer}, []
+            )
+            errors.append(comparison.results[name].error_deg)
+    maes = {name: float(np.concatenate(each).mean()) for name, each in errors_deg.items()}
+    board.report(
+        f"{case}, a skew of one sample, MAE", ", ".join(f"{name} {error:.2f}" for name, error in maes.items())
+    )
+    board.check("  degrees more than with no skew", maes["skew"] - maes["no skew"], "<=", 2)
+    board.report(
+        "    in the worst session",
+        max(a.mean() - b.mean() for a, b in zip(errors_deg["skew"], errors_deg["no skew"], strict=True)),
+    )
+
+
+def run(sessions: Sessions, wanted: str, path: Path | None) -> int:
+    board, cases = scoreboard.Scoreboard(), sessions.cases()
+    ratios = {
+        case: check_case(board, case, [score(each, path) for each in made()])
+        for case, made in cases.items()
+        if wanted in case
+    }
+    for start, target in _RATIO_TARGETS.items():
+        if found := [ratio for case, ratio in ratios.items() if case.startswith(start)]:
+            board.check(
+                f"{start}, adapted over weighted SRP-PHAT, geometric mean",
+                np.exp(np.log(found).mean()),
+                "<=",
+                target,
+            )
+    for case in ("r3vival, 68 mm", "bare pairs") if wanted in "skew" else ():
+        check_skew(board, case, cases[case](), path)
+    return board.exit_code
+
+
+def main() -> int:
+    parser = scoreboard.parser(__doc__)
+    add_split_argument(parser)
+    parser.add_argument("--rooms", type=int, default=16, help="for each simulated case")
+    parser.add_argument("--cases", default="", help="only those with this in their name, or skew")
+    parser.add_argument("--model", type=Path, help="another stock model")
+    arguments = parser.parse_args()
+    return run(Sessions(arguments.data, arguments.split, arguments.rooms), arguments.cases, arguments.model)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,40 @@
+"""What the doctor says of the device: what `listen` has stored, and what it learns itself. It writes nothing."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from earward.diagnosis.doctor.finding import Finding
+from earward.hardware.device import Device
+from earward.hardware.device_file import FILE_NAME, Hardware, UnusableState, read_device
+
+
+class Stored(NamedTuple):
+    """The content of a state folder, if one was given."""
+
+    device: Device | None = None
+    note: str | None = None
+
+    @classmethod
+    def read(cls, folder: Path, hardware: Hardware) -> "Stored":
+        try:
+            device = read_device(folder, hardware)
+        except UnusableState as error:
+            return cls(None, f"{error}; listen would start afresh")
+        return cls(device, f"{folder / FILE_NAME}: {_in_words(device, hardware.spacing_m)}")
+
+
+def _in_words(device: Device | None, spacing_m: float) -> str:
+    if device is None or device.doubt is None:
+        return "nothing learned yet"
+    return f"{device.describe(spacing_m)} (size known to about {max(device.doubt.size, 0.01):.0%})"
+
+
+def device_findings(stored: Stored, heard: Device | None, spacing_m: float) -> Iterator[Finding]:
+    """Neither a size nor a skew is a problem, since `listen` allows for both."""
+    if stored.note:
+        yield Finding("state", stored.note, True if stored.device else None)
+    if heard is None:
+        yield Finding("device", "too little speech to learn its size from", None)
+    elif heard != stored.device:
+        yield Finding("device", _in_words(heard, spacing_m))

@@ -1,0 +1,68 @@
+"""How a real pair of microphones acts, which is seldom as the ruler says: sound has to go around things."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from earward.framing import FREQUENCIES_HZ, RATE_HZ
+from earward.hardware.geometry import SOUND_SPEED_M_S
+
+USUAL_GROWTH = 1.04  # Even bare microphones act larger than they measure, because of their board and mounts.
+LIMITS = (0.6, 2.0), (-0.2, 1.5), (-3.0, 3.0)  # of what is learned: size over spacing, bend, skew
+
+# A fit to the exact solution for opposite sides of a rigid sphere, which acts 1.28 times its diameter.
+_BASS_LAG, _TREBLE_LAG, _CROSSOVER = 1.17, 0.835, 4.6
+
+
+class Doubt(NamedTuple):
+    """The expected absolute error of each of a device's numbers."""
+
+    size: float  # as a share of it
+    bend: float
+    skew_samples: float
+
+
+@dataclass(frozen=True)
+class Device:
+    """What is known of a pair."""
+
+    size_m: float  # the spacing of the bare pair that acts most like it
+    bend: float = 0.0  # 0 if bare and 1 on a sphere, which delays the bass and the sides more than the rest
+    skew_samples: float = 0.0  # at 16 kHz: how much later the sound card delivers the second channel
+    doubt: Doubt | None = None  # None while there is only the ruler to go by
+
+    @classmethod
+    def measuring(cls, spacing_m: float) -> "Device":
+        """The best guess before anything has been heard."""
+        return cls(USUAL_GROWTH * spacing_m)
+
+    def describe(self, spacing_m: float) -> str:
+        """For example "acts like 71 mm, not 52", beside the ruler's spacing."""
+        size_mm, spacing_mm = round(self.size_m * 1000), round(spacing_m * 1000)
+        words = f"acts like {size_mm} mm, " + ("as stated" if size_mm == spacing_mm else f"not {spacing_mm}")
+        if self.is_skewed:
+            way = "late" if self.skew_samples > 0 else "early"
+            words += f"; its second channel is {abs(self.skew_samples):.1f} samples {way}"
+        return words
+
+    @property
+    def is_skewed(self) -> bool:
+        """Clearly, and by more than unequal microphones are."""
+        return self.doubt is not None and abs(self.skew_samples) > max(0.2, 2 * self.doubt.skew_samples)
+
+    def is_unlike(self, spacing_m: float) -> bool:
+        """Whether it is clearly not the bare pair that the ruler describes."""
+        growth = self.size_m / (USUAL_GROWTH * spacing_m)
+        return self.is_skewed or (self.doubt is not None and abs(growth - 1) > max(0.1, 3 * self.doubt.size))
+
+    def phase(self, azimuth_deg: np.ndarray) -> np.ndarray:
+        """`(BINS, angles)`: the second channel's phase less the first's, in radians."""
+        angles = np.radians(azimuth_deg)
+        sines, spans = np.sin(angles), 2 * np.pi * FREQUENCIES_HZ * self.size_m / SOUND_SPEED_M_S
+        bass = 1 / (1 + (spans / _CROSSOVER) ** 3)
+        of_sines = spans * (1 - self.bend + self.bend * _BASS_LAG * bass)
+        of_arcs = spans * self.bend * _TREBLE_LAG * (1 - bass)
+        skew = 2 * np.pi * FREQUENCIES_HZ * self.skew_samples / RATE_HZ
+        by_bin = np.stack((of_sines, of_arcs, -skew), axis=1)
+        return by_bin @ np.stack((sines, (angles + sines) / 2, np.ones_like(sines)))

@@ -1,0 +1,54 @@
+"""What talk tells of the device, as sums that simply add up. No word can be recovered from them.
+
+Direct sound shows which delays occur, and how they bend with frequency and go with the balance. Reverberation
+comes from everywhere, so it shows the device's size wherever people stand. Training imports this very code.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from earward.framing import BINS, FREQUENCIES_HZ, RATE_HZ
+
+# A pool is one weighting of a step's bins. The first is trained to be the direct sound, and two more are the
+# head's to use as it likes. Two are fixed: all that is audible, and what is dying away, which is reverberation.
+DIRECT_POOL, AUDIBLE_POOL, TAIL_POOL = 0, 3, 4
+SUMS_SHAPE = (5, 4, BINS)  # by pool: of weight x (cos, sin, balance, 1). A step's summary begins with these.
+SUMS_SIZE = int(np.prod(SUMS_SHAPE))
+
+RADIANS_PER_SAMPLE = (2 * np.pi * FREQUENCIES_HZ / RATE_HZ).astype(np.float32)
+LAGS_SAMPLES = np.linspace(-16, 16, 385)
+# By lag: the share of fair and of sharp windows; and over the fair ones, 4 bands' leftover phase and 2 balances.
+LAG_ROWS = 8
+FIELD_SHAPE = (2, 4, BINS)  # the sums of the two fixed pools
+EVIDENCE_SIZE = 1 + LAG_ROWS * len(LAGS_SAMPLES) + int(np.prod(FIELD_SHAPE))
+
+_BAND_STARTS = (0, 16, 32, 64)
+_FAIR, _SHARP = 10.0, 60.0  # the precision of a lag, in 1 / samples squared, at which it counts half
+
+
+@cache
+def _undoing() -> np.ndarray:
+    """`(lags, BINS)`: the phasors that take each lag out."""
+    return np.exp(-1j * np.outer(LAGS_SAMPLES, RADIANS_PER_SAMPLE)).astype(np.complex64)
+
+
+def gather(summaries: np.ndarray) -> np.ndarray:
+    """From `(n, summary_size)`, each the sum of two steps of speech, to `(EVIDENCE_SIZE,)`."""
+    sums = summaries[:, :SUMS_SIZE].reshape(-1, *SUMS_SHAPE)
+    cos, sin, balances, weights = sums[:, DIRECT_POOL].swapaxes(0, 1)
+    phasors = np.empty(cos.shape, np.complex64)
+    phasors.real, phasors.imag = cos, -sin
+    lags = (phasors.view(np.float32) @ _undoing().view(np.float32).T).argmax(axis=1)
+    left = phasors.conj() * _undoing()[lags]
+    precision = np.maximum(left.real @ RADIANS_PER_SAMPLE**2, 0)
+    fair, sharp = (precision**2 / (precision**2 + half**2) for half in (_FAIR, _SHARP))
+    phases, balances, weights = np.add.reduceat(
+        np.stack((left.imag, balances, weights)), _BAND_STARTS, axis=2
+    )
+    shapes = np.hstack((phases / (weights + 1), (balances / (weights + 1))[:, 2:]))
+    by_lag = np.zeros((LAG_ROWS, len(LAGS_SAMPLES)), np.float32)
+    np.add.at(by_lag.T, lags, np.column_stack((fair, sharp, fair[:, None] * shapes)))
+    return np.concatenate(
+        ([len(sums)], by_lag.ravel(), sums[:, AUDIBLE_POOL:].sum(axis=0).ravel()), dtype=np.float32
+    )

@@ -1,0 +1,90 @@
+"""The last word on whether a sound is speech, from Silero VAD, which has heard far more voices than our network.
+
+It costs more than all the rest together, so it only confirms each start of speech, and looks in now and then.
+The graph is that of silero-vad 6.3, unchanged, under the MIT licence that lies beside it.
+"""
+
+from collections import deque
+from enum import IntEnum
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import onnxruntime
+
+from earward.inference.model_file import make_session
+
+PAUSE_STEPS = 6  # without speech, after which it has to start anew
+
+_GRAPH = Path(__file__).with_name("silero") / "silero_vad_16k_sequence.onnx"
+_CHUNK_SAMPLES, _CONTEXT_SAMPLES = 512, 64
+_RMS = 0.12  # It goes by level somewhat, so the loudest step is brought to this.
+_LEAD_STEPS = 3
+_LIKELY = 0.5  # for any 32 ms of a step. Speech passes at once, but so does a third of other sounds.
+_SURE = 0.8  # for all of a step
+_DOUBT_STEPS = 8  # for which lines go on without another sign of speech
+_LOOK_IN_STEPS = 50
+
+
+class Verdict(IntEnum):
+    OTHER = 0
+    LIKELY = 1  # enough for a line, which cannot wait
+    SURE = 2  # enough for an utterance
+
+
+@cache
+def _session() -> onnxruntime.InferenceSession:
+    return make_session(_GRAPH.read_bytes(), optimize=False)  # which would only slow the start
+
+
+class SpeechGate:
+    """Follows one stream. It is shown every step, and asked about those that pass the cheaper tests."""
+
+    def __init__(self) -> None:
+        self._unheard: deque[np.ndarray] = deque(maxlen=_LEAD_STEPS)
+        self._step = self._heard_at = self._asked_at = -PAUSE_STEPS
+        self._open_until = self._look_at = self._step
+        self._sure = False
+        self._restart()
+
+    def _restart(self) -> None:
+        self._state = {name: np.zeros((1, 1, 128), np.float32) for name in "hc"}
+        self._context, self._loudest = np.zeros(_CONTEXT_SAMPLES, np.float32), 1e-10
+
+    def show(self, samples: np.ndarray) -> None:
+        """Take the next `(channels, STEP_SAMPLES)`."""
+        self._unheard.append(samples)
+        self._step += 1
+
+    def judge(self) -> Verdict:
+        """About the step that was shown last."""
+        if self._step - self._asked_at > PAUSE_STEPS or self._step > self._open_until:
+            self._sure, self._open_until, self._look_at = False, self._step - 1, self._step
+        self._asked_at = self._step
+        if self._step >= self._look_at:
+            chances = self._listen()
+            self._sure |= bool(chances.min() > _SURE)
+            if chances.max() > _LIKELY:
+                self._look_at = self._step + (_LOOK_IN_STEPS if self._sure else 0)
+                self._open_until = self._look_at + _DOUBT_STEPS
+        if self._step > self._open_until:
+            return Verdict.OTHER
+        return Verdict.SURE if self._sure else Verdict.LIKELY
+
+    def _listen(self) -> np.ndarray:
+        """The probability of speech in each chunk of the newest step."""
+        if self._step - self._heard_at > _LEAD_STEPS:
+            self._restart()
+        mono = np.add.reduce(np.array(self._unheard), 1)
+        self._unheard.clear()
+        mono -= mono.mean(axis=1, keepdims=True)
+        self._loudest = max(0.97 * self._loudest, float(np.sqrt(np.vecdot(mono, mono).max() / mono.shape[1])))
+        chunks = mono.reshape(-1, _CHUNK_SAMPLES) * (_RMS / max(self._loudest, 1e-10))
+        contexts = np.vstack((self._context, chunks[:, -_CONTEXT_SAMPLES:]))
+        chances, *state = _session().run(None, {"input": np.hstack((contexts[:-1], chunks)), **self._state})
+        self._state, self._context, self._heard_at = (
+            dict(zip("hc", state, strict=True)),
+            contexts[-1],
+            self._step,
+        )
+        return chances[-mono.shape[1] // _CHUNK_SAMPLES :]

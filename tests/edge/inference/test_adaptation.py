@@ -1,0 +1,161 @@
+import shutil
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from earward import Localizer
+from earward.errors import ModelError
+from earward.hardware.device import Device, Doubt
+from earward.inference.adaptation import Adaptation
+from earward.inference.evidence import LAGS_SAMPLES, RADIANS_PER_SAMPLE, SUMS_SHAPE, gather
+from earward.inference.model_file import reader_path
+from earward.inference.views import Views, mirror
+from earward.model import STOCK_PATH, Model
+from housed import SPACING_MM, SPHERE_GROWTH, conversation, errors_deg
+from talker import hush, talk
+from tools import FORMATS
+
+
+def learner(**options):
+    return Localizer(spacing_mm=SPACING_MM, smooth=False, adapt=True, **options)
+
+
+def growth(localizer):
+    return localizer.device.size_m * 1000 / SPACING_MM
+
+
+def test_a_housing_is_learned_from_talk_and_the_angles_come_right():
+    localizer = learner()
+    localizer.process(conversation())
+    assert growth(localizer) == pytest.approx(SPHERE_GROWTH, abs=0.06)
+    assert localizer.device.bend == pytest.approx(1, abs=0.4)
+    by_ruler = Localizer(spacing_mm=SPACING_MM, smooth=False).process(conversation())
+    assert errors_deg(localizer.process(conversation())).mean() < min(3, 0.8 * errors_deg(by_ruler).mean())
+
+
+def test_before_it_has_learned_a_housing_it_is_not_sure_of_wrong_angles():
+    estimates = Localizer(spacing_mm=SPACING_MM, smooth=False).process(conversation())
+    sure = errors_deg([each for each in estimates if each.confidence >= 0.8])
+    assert len(sure) > 30
+    assert np.mean(sure <= 10) > 0.9
+
+
+def test_a_bare_pair_stays_what_it_is():
+    localizer = learner()
+    localizer.process(conversation(sphere=False))
+    assert growth(localizer) == pytest.approx(1, abs=0.04)
+    assert not localizer.device.is_unlike(SPACING_MM / 1000)
+
+
+@pytest.mark.parametrize(("channel", "skew"), [(1, 1), (0, -1)])
+def test_a_channel_that_comes_a_sample_late_is_put_right(channel, skew):
+    late = conversation(sphere=False).copy()
+    late[:, channel] = np.roll(late[:, channel], 1)
+    localizer = learner()
+    localizer.process(late)
+    assert localizer.device.skew_samples == pytest.approx(skew, abs=0.15)
+    assert errors_deg(localizer.process(late)).mean() < 4
+
+
+@pytest.mark.parametrize("sphere", [True, False])
+def test_a_changed_device_is_learned_anew(sphere):
+    localizer = learner()
+    localizer.process(np.tile(conversation(not sphere), (2, 1)))
+    localizer.process(np.tile(conversation(sphere), (6, 1)))
+    assert growth(localizer) == pytest.approx(SPHERE_GROWTH if sphere else 1, abs=0.06)
+
+
+@cache
+def _whole():
+    samples = conversation()[:130_000]
+    localizer = Localizer(spacing_mm=SPACING_MM)
+    return samples, localizer.events(samples), localizer.device
+
+
+@settings(max_examples=8)
+@given(st.lists(st.integers(0, 130_000), max_size=60))
+def test_what_is_learned_does_not_depend_on_block_sizes(cuts):
+    samples, events, device = _whole()
+    localizer = Localizer(spacing_mm=SPACING_MM)
+    assert [event for block in np.split(samples, sorted(cuts)) for event in localizer.events(block)] == events
+    assert localizer.device == device is not None
+
+
+@pytest.mark.parametrize(
+    ("options", "learns"),
+    [
+        ({}, True),
+        ({"smooth": False}, False),
+        ({"smooth": False, "adapt": True}, True),
+        ({"adapt": False}, False),
+    ],
+)
+def test_it_learns_by_default_unless_each_window_is_to_stand_alone(options, learns):
+    localizer = Localizer(**options)
+    localizer.process(talk(20, 5))
+    assert (localizer.device is not None) == learns
+
+
+@pytest.mark.parametrize("samples", [300 * hush(8), talk(20, 8) * [1, -1]], ids=["noise", "inverted"])
+@pytest.mark.parametrize("vad", [True, False])
+def test_nothing_is_learned_from_noise_or_faulty_channels(samples, vad):
+    localizer = Localizer(vad=vad)
+    localizer.process(samples)
+    assert localizer.device is None
+
+
+@pytest.mark.parametrize("name", ["model-1/room.onnx", "stock-1/stock.onnx"])
+def test_a_model_that_cannot_adapt_says_so_only_when_asked_to(name, caplog):
+    assert Localizer(FORMATS / name).process(talk(20, 4)) and not caplog.text
+    assert Localizer(FORMATS / name, adapt=True).device is None
+    assert "cannot adapt" in caplog.text
+
+
+def test_a_damaged_reader_is_named_at_the_start(tmp_path):
+    shutil.copy(STOCK_PATH, tmp_path / "mine.onnx")
+    reader_path(tmp_path / "mine.onnx").write_bytes(reader_path(STOCK_PATH).read_bytes()[:999])
+    with pytest.raises(ModelError, match=r"mine\.reader\.onnx is damaged"):
+        Localizer(tmp_path / "mine.onnx")
+
+
+@pytest.mark.parametrize(
+    ("size_m", "skew", "doubt", "taken"),
+    [(0.078, 0, 0.06, False), (0.078, 0, 0.02, True), (0.055, 0, 0.06, True), (0.075, 1, 0.06, True)],
+    ids=["vague", "as clear", "another size", "another skew"],
+)
+def test_a_vaguer_reading_replaces_a_clear_one_only_if_it_contradicts_it(size_m, skew, doubt, taken):
+    held, reading = (
+        Device(0.075, 1, 0, Doubt(0.02, 0.1, 0.03)),
+        Device(size_m, 1, skew, Doubt(doubt, 0.1, 0.1)),
+    )
+    adaptation = Adaptation(Model().for_device(held))
+    assert adaptation.consider(reading) == taken
+    assert adaptation.device == (reading if taken else held)
+
+
+@given(st.floats(-15, 15))
+def test_a_pure_delay_is_counted_at_its_lag(lead_samples):
+    sums = np.ones((1, *SUMS_SHAPE), np.float32)
+    sums[0, :, 0], sums[0, :, 1] = (
+        np.cos(lead_samples * RADIANS_PER_SAMPLE),
+        np.sin(lead_samples * RADIANS_PER_SAMPLE),
+    )
+    counts = gather(sums.reshape(1, -1))[1 : 1 + len(LAGS_SAMPLES)]
+    assert LAGS_SAMPLES[counts.argmax()] == pytest.approx(lead_samples, abs=0.043)
+
+
+@given(st.integers(0, 99), st.floats(-1, 1))
+def test_the_mirror_of_a_view_is_the_view_of_exchanged_channels(seed, skew):
+    sums = np.random.default_rng(seed).uniform(-1, 1, (30, *SUMS_SHAPE)).astype(np.float32)
+    sums[:, :, 3] = 1
+    straight, exchanged = (
+        Views(gather((sums * np.float32([[1], [sign], [sign], [1]])).reshape(30, -1))[None], 0.1).through(
+            np.array([[0.1, 0.5, sign * skew]])
+        )[0]
+        for sign in (1, -1)
+    )
+    order, signs = mirror()
+    np.testing.assert_allclose(straight[order] * signs, exchanged, atol=1e-3)
