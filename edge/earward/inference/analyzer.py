@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from earward.inference.classifier import Model
-from earward.inference.speech_gate import PAUSE_STEPS, SpeechGate, Verdict
+from earward.inference.speech_gate import PAUSE_STEPS, SpeechGate, Verdict, silero
 from earward.inference.voiced_windows import VoicedWindows
 
 SPEECH_PROBABILITY = 0.5
-_ONSET_PROBABILITY = 0.95  # Speech nearly always starts this clearly, and clatter and music seldom do.
+# Speech nearly always starts this clearly, and clatter and music seldom do. With the gate behind it, less will do.
+_ONSET_PROBABILITY, _GATED_ONSET_PROBABILITY = 0.95, 0.85
 
 _Features = tuple[np.ndarray, np.ndarray]
 
@@ -33,6 +34,9 @@ class Analyzer:
     def __init__(self, model: Model, *, vad: bool = True, gate: bool = True) -> None:
         self.model = model  # It may be exchanged between calls, for the same with another device.
         self._vad, self._has_gate = vad, vad and gate
+        self._onset = _GATED_ONSET_PROBABILITY if self._has_gate else _ONSET_PROBABILITY
+        if self._has_gate:
+            silero()  # Loaded now, it cannot delay the first line.
         self._history = model.no_history
         self._steps_since_speech = PAUSE_STEPS
         self.reset()
@@ -60,7 +64,7 @@ class Analyzer:
             self._gate = SpeechGate()
         else:
             self._gate.show(samples)
-        needed = SPEECH_PROBABILITY if self._steps_since_speech < PAUSE_STEPS else _ONSET_PROBABILITY
+        needed = SPEECH_PROBABILITY if self._steps_since_speech < PAUSE_STEPS else self._onset
         self._steps_since_speech += 1
         if not fresh:
             return None
@@ -69,5 +73,5 @@ class Analyzer:
         verdict = Verdict.OTHER
         if float(speech) >= needed:
             self._steps_since_speech = 0
-            verdict = self._gate.judge() if self._has_gate else Verdict.SURE
+            verdict = self._gate.judge(float(speech)) if self._has_gate else Verdict.SURE
         return Heard(probabilities, verdict, fresh[-1], self._history) if verdict or not self._vad else None

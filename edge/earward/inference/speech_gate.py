@@ -21,7 +21,8 @@ _CHUNK_SAMPLES, _CONTEXT_SAMPLES = 512, 64
 _RMS = 0.12  # It goes by level somewhat, so the loudest step is brought to this.
 _LEAD_STEPS = 3
 _LIKELY = 0.5  # for any 32 ms of a step. Speech passes at once, but so does a third of other sounds.
-_SURE = 0.8  # for all of a step
+_CLEAR, _CLEAR_BY_MODEL = 0.7, 0.9  # A step is clear if all of it passes the first, and the model agrees.
+_SURE_STEPS = 2  # that are clear
 _DOUBT_STEPS = 8  # for which lines go on without another sign of speech
 _LOOK_IN_STEPS = 50
 
@@ -33,7 +34,8 @@ class Verdict(IntEnum):
 
 
 @cache
-def _session() -> onnxruntime.InferenceSession:
+def silero() -> onnxruntime.InferenceSession:
+    """One session serves all streams."""
     return make_session(_GRAPH.read_bytes(), optimize=False)  # which would only slow the start
 
 
@@ -44,7 +46,7 @@ class SpeechGate:
         self._unheard: deque[np.ndarray] = deque(maxlen=_LEAD_STEPS)
         self._step = self._heard_at = self._asked_at = -PAUSE_STEPS
         self._open_until = self._look_at = self._step
-        self._sure = False
+        self._clear_steps = 0
         self._restart()
 
     def _restart(self) -> None:
@@ -56,20 +58,24 @@ class SpeechGate:
         self._unheard.append(samples)
         self._step += 1
 
-    def judge(self) -> Verdict:
-        """About the step that was shown last."""
+    def judge(self, probability: float = 1.0) -> Verdict:
+        """About the step that was shown last, to which the model gives this probability of speech."""
         if self._step - self._asked_at > PAUSE_STEPS or self._step > self._open_until:
-            self._sure, self._open_until, self._look_at = False, self._step - 1, self._step
+            self._clear_steps, self._open_until, self._look_at = 0, self._step - 1, self._step
         self._asked_at = self._step
         if self._step >= self._look_at:
             chances = self._listen()
-            self._sure |= bool(chances.min() > _SURE)
+            self._clear_steps += bool(chances.min() > _CLEAR and probability > _CLEAR_BY_MODEL)
             if chances.max() > _LIKELY:
                 self._look_at = self._step + (_LOOK_IN_STEPS if self._sure else 0)
                 self._open_until = self._look_at + _DOUBT_STEPS
         if self._step > self._open_until:
             return Verdict.OTHER
         return Verdict.SURE if self._sure else Verdict.LIKELY
+
+    @property
+    def _sure(self) -> bool:
+        return self._clear_steps >= _SURE_STEPS
 
     def _listen(self) -> np.ndarray:
         """The probability of speech in each chunk of the newest step."""
@@ -81,7 +87,7 @@ class SpeechGate:
         self._loudest = max(0.97 * self._loudest, float(np.sqrt(np.vecdot(mono, mono).max() / mono.shape[1])))
         chunks = mono.reshape(-1, _CHUNK_SAMPLES) * (_RMS / max(self._loudest, 1e-10))
         contexts = np.vstack((self._context, chunks[:, -_CONTEXT_SAMPLES:]))
-        chances, *state = _session().run(None, {"input": np.hstack((contexts[:-1], chunks)), **self._state})
+        chances, *state = silero().run(None, {"input": np.hstack((contexts[:-1], chunks)), **self._state})
         self._state, self._context, self._heard_at = (
             dict(zip("hc", state, strict=True)),
             contexts[-1],

@@ -41,8 +41,8 @@ def test_a_noise_that_follows_speech_without_a_pause_is_found_out():
 
 
 def test_it_runs_on_little_of_a_long_speech(monkeypatch):
-    session, calls = speech_gate._session(), []
-    monkeypatch.setattr(speech_gate, "_session", lambda: calls.append(1) or session)
+    session, calls = speech_gate.silero(), []
+    monkeypatch.setattr(speech_gate, "silero", lambda: calls.append(1) or session)
     steps = len(verdicts(talk(10, 30)))
     assert steps / 60 <= len(calls) <= steps / 12
 

@@ -33,6 +33,9 @@ _BAND_PLACES = [
     np.arange(_POOLS * 4 * BANDS).reshape(_POOLS, 4, BANDS)[:, row].ravel().tolist() for row in (2, 3)
 ]
 _LABEL_WIDTH_DEG = 1.5
+# Few simulated talkers are level with the pair and in line with it, so the head is too shy of ±90 degrees for
+# measured rooms. These added odds were chosen on validation data.
+_END_ODDS, _END_DEG = 4.0, 4.0
 _SPHERE_GROWTH = 0.2  # of the size, over the diameter in Woodworth's law
 _SIZES_M = (0.028, 0.26)
 _CALIBRATED = Doubt(0.015, 0.1, 0.03)
@@ -129,6 +132,9 @@ class Head(nn.Module):
         shares = np.eye(_POOLS)
         shares[:_LEARNED_POOLS, :_LEARNED_POOLS] = 1 / _LEARNED_POOLS
         self.to_scales = constant(np.repeat(shares, BANDS, axis=0) / 4)
+        self.toward_ends = constant(
+            np.log1p(_END_ODDS * np.exp(-(((90 - np.abs(ANGLES_DEG)) / _END_DEG) ** 2)))
+        )
         self.least_scale = constant(np.full(_POOLS, 0.25))
         self.input_scales = constant(
             np.repeat([1 / 3, 3, 1 / 3, 1], [_POOLS * BANDS, _POOLS * BANDS, _CONTEXT, BELIEFS])
@@ -161,7 +167,8 @@ class Head(nn.Module):
         hidden = (self.from_responses(responses) + (self.from_angle(self.geometry) + bias[:, None])).relu_()
         hidden = (self.from_hidden(hidden) + self.from_rivals(hidden.amax(1, keepdim=True))).relu_()
         scores = 4 * self.correction(hidden) + 2 * self.steered_power(responses)
-        return scores.view(batch, -1) * (sharpness / 2).exp()
+        logits = scores.view(batch, -1) * (sharpness / 2).exp()
+        return logits if self.training else logits + self.toward_ends
 
 
 class StockNetwork(DirectionNetwork):
