@@ -18,6 +18,7 @@ from earward.hardware.device_file import DeviceFile, Hardware
 from earward.hardware.mounting import Mounting
 from earward.inference.adaptation import Adaptation
 from earward.inference.analyzer import Analyzer, Heard
+from earward.inference.model_file import reader_path
 from earward.inference.speech_gate import Verdict
 from earward.messages import Estimate, Speech, Utterance
 from earward.model import Model
@@ -89,7 +90,10 @@ class Localizer:
                 self._analyzer.model = model.for_device(self._file.saved or model.device)
             self._adaptation = Adaptation(self._analyzer.model)
         elif adapt:
-            log.warning("%s cannot adapt, as only today's stock model does. Leave out --adapt.", model.path)
+            needed = f"{reader_path(model.path).name} beside it" if model.is_stock else "to be a stock model"
+            log.warning(
+                "%s cannot adapt: it would need %s. Leave out --model or --adapt.", model.path, needed
+            )
         self._evidence = Evidence(model.grid, Dynamics())
         self._tracker = Tracker(Dynamics()) if smooth else None
         self._utterances = Utterances(self._mounting)

@@ -63,3 +63,25 @@ def test_evaluate_shows_what_adapting_gains_beside_weighted_srp(recording, tmp_p
     assert main(["evaluate", str(tmp_path), *recording[1:], "--adapt", "--json"]) == 0
     errors = {each["name"]: each["mae_deg"] for each in json.loads(capsys.readouterr().out)["methods"]}
     assert errors["stock, adapted"] < min(errors["stock"], errors["WEIGHTED-SRP"] / 2)
+
+
+def test_a_skew_that_comes_after_the_stored_state_is_told_too(recording, tmp_path):
+    earward("listen", *recording, "--state", tmp_path / "state")
+    soundfile.write(recording[0], np.stack((conversation()[1:, 0], conversation()[:-1, 1]), axis=1), RATE_HZ)
+    last = earward("listen", *recording, "--state", tmp_path / "state").stderr.splitlines()[-1]
+    assert re.search(r"second channel is (0\.[89]|1\.[012]) samples late", last)
+
+
+def test_delays_beyond_what_can_be_learned_are_a_problem_and_are_not_kept(recording, tmp_path, capsys):
+    bare = conversation(sphere=False)
+    soundfile.write(recording[0], np.stack((bare[4:, 0], bare[:-4, 1]), axis=1), RATE_HZ)
+    told = earward("listen", *recording, "--state", tmp_path / "state").stderr
+    assert ("the delays do not fit" in told, list((tmp_path / "state").iterdir())) == (True, [])
+    assert main(["doctor", *recording]) == 1
+    assert re.search(r"PROBLEM +device .*\n +Check --spacing-mm and --pair", capsys.readouterr().out)
+
+
+def test_doctor_does_not_adapt_where_listen_would_not(recording, tmp_path, capsys):
+    (tmp_path / "earward.toml").write_text("adapt = false")
+    main(["doctor", *recording, "--config", str(tmp_path / "earward.toml"), "--seconds", "8"])
+    assert re.search(r"- +device +not learned", capsys.readouterr().out)

@@ -34,6 +34,7 @@ def _prompt(side: str) -> None:
 @config_option()
 @model_options
 @source_options
+@click.option("--adapt/--no-adapt", default=True, help="Learn the device, as listen does.")
 @click.option(
     "--seconds",
     type=click.IntRange(1, 600),
@@ -52,6 +53,7 @@ def command(
     model: Path | None,
     spacing_mm: float | None,
     state: Path | None,
+    adapt: bool,
     seconds: int | None,
     sides: bool | None,
 ) -> int:
@@ -77,6 +79,6 @@ def command(
     stored = (
         Stored.read(state, hardware_of(audio, classifier)) if state and classifier.can_adapt else Stored()
     )
-    findings = list(Examination(audio, samples, classifier, stored).findings(sides))
+    findings = list(Examination(audio, samples, classifier, stored, adapt).findings(sides))
     click.echo("\n".join(map(str, findings)))
     return int(any(finding.ok is False for finding in findings))

@@ -5,6 +5,7 @@ import time
 
 from earward.audio.sources import Source
 from earward.diagnosis.room_fit import POOR_FIT
+from earward.hardware.device import CHECK_WIRING, Device
 from earward.localizer import Localizer
 from earward.messages import Health
 
@@ -17,7 +18,9 @@ _BAD_SAMPLES_LINGER_S = 10.0
 _NO_AUDIO = "no audio"
 _BAD_SAMPLES = "samples are not numbers"
 _POOR_FIT = "speech does not fit the calibrated room"
+_BEYOND_REACH = "the delays do not fit the microphones"
 _CURES = {
+    _BEYOND_REACH: CHECK_WIRING,
     _BAD_SAMPLES: "They are skipped. For raw audio, check --format.",
     _POOR_FIT: "If the device was moved or put in a case, calibrate again.",
 }
@@ -31,7 +34,7 @@ class HealthWatch:
         self._warned_at: dict[str, float] = {}
         self._bad_samples, self._bad_until = 0, 0.0
         self._reported: tuple[str, ...] | None = None
-        self._told_of_device = False
+        self._told = Device.measuring(localizer.spacing_m)
         self._wall_s, self._cpu_s = time.monotonic(), time.process_time()
 
     def _find_problems(self) -> tuple[str, ...]:
@@ -43,14 +46,24 @@ class HealthWatch:
             self._bad_samples, self._bad_until = localizer.bad_samples, localizer.t + _BAD_SAMPLES_LINGER_S
         if localizer.t < self._bad_until:
             problems += (_BAD_SAMPLES,)
+        if localizer.device and localizer.device.is_beyond_reach(localizer.spacing_m):
+            problems += (_BEYOND_REACH,)
         fit = localizer.room_fit
         return (*problems, _POOR_FIT) if fit is not None and fit < POOR_FIT else problems
 
+    def _known_device(self) -> Device | None:
+        device = self._localizer.device
+        return device if device and device.is_known(self._localizer.spacing_m) else None
+
     def _tell_of_device(self) -> None:
-        device, spacing_m = self._localizer.device, self._localizer.spacing_m
-        if not self._told_of_device and device and device.is_unlike(spacing_m):
-            log.info("%s %s. The angles allow for that.", self._source.name, device.describe(spacing_m))
-            self._told_of_device = True
+        if (device := self._known_device()) and device.is_unlike(self._told):
+            words = device.describe(self._localizer.spacing_m)
+            log.info(
+                "%s %s. Earward allows for that; if it is a surprise, check --spacing-mm and --pair.",
+                self._source.name,
+                words,
+            )
+            self._told = device
 
     def look(self, now: float) -> bool:
         """Warn of what is new, and return whether a health message is due at the monotonic time `now`."""
@@ -68,7 +81,7 @@ class HealthWatch:
         wall_s, cpu_s = time.monotonic(), time.process_time()
         cpu_percent = 100 * (cpu_s - self._cpu_s) / max(wall_s - self._wall_s, 1.0)
         self._wall_s, self._cpu_s, self._reported = wall_s, cpu_s, self._problems
-        device = self._localizer.device
+        device = self._known_device()
         return Health(
             t=self._localizer.t,
             problems=self._problems,

@@ -10,6 +10,8 @@ from earward.hardware.geometry import SOUND_SPEED_M_S
 
 USUAL_GROWTH = 1.04  # Even bare microphones act larger than they measure, because of their board and mounts.
 LIMITS = (0.6, 2.0), (-0.2, 1.5), (-3.0, 3.0)  # of what is learned: size over spacing, bend, skew
+_REACH, _VAGUE = 0.85, 0.12
+CHECK_WIRING = "Check --spacing-mm and --pair, and that both microphones are on one sound card."
 
 # A fit to the exact solution for opposite sides of a rigid sphere, which acts 1.28 times its diameter.
 _BASS_LAG, _TREBLE_LAG, _CROSSOVER = 1.17, 0.835, 4.6
@@ -39,22 +41,45 @@ class Device:
 
     def describe(self, spacing_m: float) -> str:
         """For example "acts like 71 mm, not 52", beside the ruler's spacing."""
+        if self.is_beyond_reach(spacing_m):
+            return "has delays that no housing or skew explains"
+        if self.is_vague:
+            return "has a size that cannot be told yet"
         size_mm, spacing_mm = round(self.size_m * 1000), round(spacing_m * 1000)
         words = f"acts like {size_mm} mm, " + ("as stated" if size_mm == spacing_mm else f"not {spacing_mm}")
-        if self.is_skewed:
+        if self._is_skewed:
             way = "late" if self.skew_samples > 0 else "early"
             words += f"; its second channel is {abs(self.skew_samples):.1f} samples {way}"
         return words
 
     @property
-    def is_skewed(self) -> bool:
+    def is_vague(self) -> bool:
+        """Too little is known of it to report or keep. Its doubt still lowers the confidence."""
+        return self.doubt is None or self.doubt.size > _VAGUE
+
+    def is_beyond_reach(self, spacing_m: float) -> bool:
+        """Near the limits of what is learned, where the truth may lie far outside."""
+        (least, most), _, (_, most_skew) = LIMITS
+        return not (
+            least / _REACH < self.size_m / spacing_m < most * _REACH
+            and abs(self.skew_samples) < most_skew * _REACH
+        )
+
+    def is_known(self, spacing_m: float) -> bool:
+        """Neither vague nor beyond reach."""
+        return not (self.is_vague or self.is_beyond_reach(spacing_m))
+
+    @property
+    def _is_skewed(self) -> bool:
         """Clearly, and by more than unequal microphones are."""
         return self.doubt is not None and abs(self.skew_samples) > max(0.2, 2 * self.doubt.skew_samples)
 
-    def is_unlike(self, spacing_m: float) -> bool:
-        """Whether it is clearly not the bare pair that the ruler describes."""
-        growth = self.size_m / (USUAL_GROWTH * spacing_m)
-        return self.is_skewed or (self.doubt is not None and abs(growth - 1) > max(0.1, 3 * self.doubt.size))
+    def is_unlike(self, other: "Device") -> bool:
+        """Whether it clearly has another size or skew, by enough to tell the user."""
+        return self.doubt is not None and (
+            abs(self.size_m / other.size_m - 1) > max(0.1, 3 * self.doubt.size)
+            or abs(self.skew_samples - other.skew_samples) > max(0.25, 3 * self.doubt.skew_samples)
+        )
 
     def phase(self, azimuth_deg: np.ndarray) -> np.ndarray:
         """`(BINS, angles)`: the second channel's phase less the first's, in radians."""

@@ -68,6 +68,8 @@ def _parse(path: Path, content: bytes) -> tuple[Hardware, Device]:
 def read_device(folder: Path, hardware: Hardware) -> Device | None:
     """What the folder holds for this hardware, or None if it holds nothing. It changes nothing."""
     path = folder / FILE_NAME
+    if folder.is_file():
+        raise SettingsError(f"{folder} is a file. Give --state the folder that holds {FILE_NAME}.")
     try:
         if path.exists() and not path.is_file():
             raise UnusableState(f"{path} is not a file")
@@ -128,14 +130,18 @@ class DeviceFile:
 
     def save(self, device: Device) -> bool:
         """Write atomically, if there is anything new. Returns whether there was."""
-        if device.doubt is None or not _differs(device, self.saved):
+        if (
+            device.doubt is None
+            or not device.is_known(self._hardware.spacing_m)
+            or not _differs(device, self.saved)
+        ):
             return False
         content = {
             "format": FORMAT_VERSION,
             "source": self._hardware.name,
             "pair": [int(channel) for channel in self._hardware.pair],
-            "spacing_mm": round(self._hardware.spacing_m * 1000, 3),
-            "size_mm": round(device.size_m * 1000, 3),
+            "spacing_mm": round(float(self._hardware.spacing_m) * 1000, 3),
+            "size_mm": round(float(device.size_m) * 1000, 3),
             "bend": round(device.bend, 3),
             "skew_samples": round(device.skew_samples, 3),
             "doubt": {name: round(value, 4) for name, value in device.doubt._asdict().items()},

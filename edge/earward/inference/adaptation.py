@@ -16,9 +16,9 @@ OUTPUTS = ["change", "doubt"]
 
 # A window here is two steps of speech: 0.19 s.
 _MEMORY_WINDOWS = 600
-_BATCH_WINDOWS = (16, 96)  # between readings: as many as there are already, within these bounds
+_BATCH_WINDOWS = (16, 64)  # between readings: as many as there are already, within these bounds
 _SLACK = 1.5  # A reading this much more doubtful than the best so far still replaces it,
-_AGEING = 1.003  # as any will in the end: the best counts for less with each reading.
+_AGEING = 1.002  # as any will in the end: the best counts for less with each reading.
 _CONTRADICTION = 2.5  # in doubts of both readings together
 
 
@@ -26,7 +26,8 @@ class Adaptation:
     """Reads the device from the last two minutes of speech.
 
     A reading replaces `device` unless it is both vaguer and in agreement, so that an evening of television from
-    one spot does not undo what a conversation has shown, while a new housing is still learned.
+    one spot does not undo what a conversation has shown, while a new housing is still learned. If the
+    newest speech alone contradicts `device`, the older is forgotten.
     """
 
     def __init__(self, model: Model) -> None:
@@ -53,9 +54,12 @@ class Adaptation:
             self._pending.append(history[0] + history[1])
         if self.steps_to_go:
             return False
-        self._batches.append(gather(np.array(self._pending)))
-        self._windows += len(self._pending)
-        self._pending, self._steps = [], 0
+        newest, self._pending, self._steps = gather(np.array(self._pending)), [], 0
+        if self._batches and self._contradicts(self._read(newest)):  # The device has changed.
+            self._batches.clear()
+            self._windows = 0
+        self._batches.append(newest)
+        self._windows += int(newest[0])
         while self._windows - (oldest := int(self._batches[0][0])) >= _MEMORY_WINDOWS:
             self._windows -= oldest
             self._batches.popleft()
@@ -66,22 +70,28 @@ class Adaptation:
         for _ in range(PASSES):
             change, doubt = self._session.run(OUTPUTS, {"view": views.through(belief)})
             belief = corrected(belief, change)
+        doubts = Doubt(*doubt[0].clip(1e-3, 2).tolist())
         growth, bend, skew_samples = belief[0].tolist()
-        return Device(
-            math.exp(growth) * self._spacing_m, bend, skew_samples, Doubt(*doubt[0].clip(1e-3, 2).tolist())
+        # A move that is no larger than its doubt does a bare pair more harm than good, so only half of it is made.
+        move = growth - float(FIRST_BELIEF[0, 0])
+        growth -= move / (1 + (move / doubts.size) ** 2)
+        return Device(math.exp(growth) * self._spacing_m, bend, skew_samples, doubts)
+
+    def _contradicts(self, reading: Device) -> bool:
+        held = self.device
+        if held.doubt is None or reading.doubt is None:
+            return True
+        size, _, skew_samples = _CONTRADICTION * np.add(reading.doubt, held.doubt)
+        return bool(
+            abs(math.log(reading.size_m / held.size_m)) > size
+            or abs(reading.skew_samples - held.skew_samples) > skew_samples
         )
 
     def consider(self, reading: Device) -> bool:
         """Take `reading` for the device, if it is news."""
-        held = self.device
         assert reading.doubt is not None
-        contradicts = held.doubt is None or (
-            abs(math.log(reading.size_m / held.size_m))
-            > _CONTRADICTION * (reading.doubt.size + held.doubt.size)
-            or abs(reading.skew_samples - held.skew_samples)
-            > _CONTRADICTION * (reading.doubt.skew_samples + held.doubt.skew_samples)
-        )
-        self._least_doubt = min(math.inf if contradicts else _AGEING * self._least_doubt, reading.doubt.size)
+        bar = math.inf if self._contradicts(reading) else _AGEING * self._least_doubt
+        self._least_doubt = min(bar, reading.doubt.size)
         if is_news := reading.doubt.size <= _SLACK * self._least_doubt:
             self.device = reading
         return is_news

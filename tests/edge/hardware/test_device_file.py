@@ -3,6 +3,7 @@ import os
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -102,3 +103,10 @@ def test_a_file_given_as_the_folder_is_refused(tmp_path):
     (tmp_path / "device.json").write_text(KEPT)
     with pytest.raises(SettingsError, match="cannot be a folder"):
         Localizer(state=tmp_path / "device.json")
+
+
+def test_numpys_numbers_are_written_and_a_vague_device_is_not(tmp_path):
+    file = DeviceFile(tmp_path, Hardware(np.float32(0.052), (np.int64(0), np.int64(1))))
+    assert not file.save(replace(DEVICE, doubt=Doubt(0.5, 1, 1)))
+    assert file.save(replace(DEVICE, size_m=np.float32(0.07)))
+    assert read_device(tmp_path, HAT).size_m == pytest.approx(0.07)

@@ -47,7 +47,7 @@ def test_a_bare_pair_stays_what_it_is():
     localizer = learner()
     localizer.process(conversation(sphere=False))
     assert growth(localizer) == pytest.approx(1, abs=0.04)
-    assert not localizer.device.is_unlike(SPACING_MM / 1000)
+    assert not localizer.device.is_unlike(Device.measuring(SPACING_MM / 1000))
 
 
 @pytest.mark.parametrize(("channel", "skew"), [(1, 1), (0, -1)])
@@ -64,8 +64,15 @@ def test_a_channel_that_comes_a_sample_late_is_put_right(channel, skew):
 def test_a_changed_device_is_learned_anew(sphere):
     localizer = learner()
     localizer.process(np.tile(conversation(not sphere), (2, 1)))
-    localizer.process(np.tile(conversation(sphere), (6, 1)))
+    localizer.process(np.tile(conversation(sphere), (2, 1)))
     assert growth(localizer) == pytest.approx(SPHERE_GROWTH if sphere else 1, abs=0.06)
+
+
+def test_a_channel_that_slips_in_mid_stream_is_put_right_within_half_a_minute():
+    slipped, localizer = conversation().copy(), learner()
+    slipped[:, 1] = np.roll(slipped[:, 1], 1)
+    localizer.process(np.vstack((*[conversation()] * 4, slipped)))
+    assert localizer.device.skew_samples == pytest.approx(1, abs=0.2)
 
 
 @cache

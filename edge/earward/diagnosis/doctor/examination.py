@@ -54,10 +54,13 @@ def _loudest_dbfs(samples: np.ndarray) -> np.ndarray:
 class Examination:
     """Runs what `listen` would run over `samples` from `source`, and notes everything on the way."""
 
-    def __init__(self, source: Source, samples: np.ndarray, model: Model, stored: Stored) -> None:
+    def __init__(
+        self, source: Source, samples: np.ndarray, model: Model, stored: Stored, adapt: bool = True
+    ) -> None:
         self._source, self._model, self._seconds = source, model, len(samples) / RATE_HZ
-        self._stored = stored
-        self._localizer = localizer = Localizer(model.for_device(stored.device) if stored.device else model)
+        self._stored, self._adapt = stored, adapt and model.can_adapt
+        start = model.for_device(stored.device) if stored.device and adapt else model
+        self._localizer = localizer = Localizer(start, adapt=self._adapt)
         self._levels_dbfs = _loudest_dbfs(samples)
         self._estimates: list[Estimate] = []
         self._faults: dict[Fault, None] = {}
@@ -83,7 +86,9 @@ class Examination:
         yield self._speech()
         yield self._sides() if sides else Finding("left/right", "not checked: that needs --sides", None)
         if self._model.can_adapt:
-            yield from device_findings(self._stored, self._localizer.device, self._model.spacing_m)
+            yield from device_findings(
+                self._stored, self._localizer.device, self._model.spacing_m, self._adapt
+            )
         yield self._load()
         yield self._fit()
 
