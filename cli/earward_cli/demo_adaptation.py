@@ -1,4 +1,4 @@
-"""The first part of `earward demo`: a pair in a housing learns its size from talk, with no labels."""
+"""The first part of `earward demo`: a pair in a housing learns its size and skew from talk, with no labels."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -20,10 +20,10 @@ from earward_train.simulation import LIVING_ROOM, Noise, SimulatedVenue, Speech,
 RECORDING = "housed.flac"
 DIAMETER_MM = 70
 
-_ROUNDS = 4
+_ROUNDS = 3
 _PLACES = ((50, 1.5), (-25, 2.0), (10, 1.2), (-60, 1.4), (35, 2.2), (-45, 1.8))  # degrees and metres
 _TURN_S = 4.0
-_SHOWN = (0, 3, 6, 9, 18, 21)  # turns from the first two rounds and the last
+_SHOWN = (0, 1, 2, 3, 4, 5, 12)  # the first round, and the first place again
 
 
 def _record(path: Path) -> list[Label]:
@@ -34,6 +34,7 @@ def _record(path: Path) -> list[Label]:
         Speech.load(TEST_SPEECH).clips(rng, _TURN_S),
     )
     samples = np.concatenate([render(next(clips), turn, venue, Noise(), rng) for turn in turns])
+    samples[:, 1] = np.roll(samples[:, 1], 1)
     with atomic_file(path) as partial:
         soundfile.write(partial, samples, RATE_HZ)
     return [
@@ -43,7 +44,8 @@ def _record(path: Path) -> list[Label]:
 
 def show_adaptation(folder: Path) -> Iterator[str]:
     """Write the recording to `folder`, yielding the text to show."""
-    yield f"People talk around two microphones on a {DIAMETER_MM} mm ball, in a simulated living room. No labels."
+    yield f"People talk around two microphones on a {DIAMETER_MM} mm ball, in a simulated living room."
+    yield "The sound card delivers one channel a sample late. No method is told of either, and there are no labels."
     labels, model = _record(folder / RECORDING), Model(None, DIAMETER_MM / 1000)
     learner = Localizer(model, smooth=False, adapt=True)
     evaluator = Evaluator.of_audio([(read_pair(folder / RECORDING), labels)], model.spacing_m)

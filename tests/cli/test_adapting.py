@@ -59,10 +59,11 @@ def test_evaluate_shows_what_adapting_gains_beside_weighted_srp(recording, tmp_p
         f"housed.wav,{angle},{turn * TURN_S:.2f},{(turn + 1) * TURN_S:.2f}"
         for turn, angle in enumerate(ANGLES_DEG)
     ]
+    soundfile.write(recording[0], np.stack((conversation()[1:, 0], conversation()[:-1, 1]), axis=1), RATE_HZ)
     (tmp_path / "labels.csv").write_text("\n".join(["file,azimuth_deg,start_s,end_s", *rows]))
     assert main(["evaluate", str(tmp_path), *recording[1:], "--adapt", "--json"]) == 0
     errors = {each["name"]: each["mae_deg"] for each in json.loads(capsys.readouterr().out)["methods"]}
-    assert errors["stock, adapted"] < min(errors["stock"], errors["WEIGHTED-SRP"] / 2)
+    assert errors["stock, adapted"] < min(errors["stock"], errors["WEIGHTED-SRP"]) / 2
 
 
 def test_a_skew_that_comes_after_the_stored_state_is_told_too(recording, tmp_path):

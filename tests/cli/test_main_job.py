@@ -244,6 +244,6 @@ def test_the_demo_shows_true_and_found_angles_beside_srp_phat(tmp_path, brief):
         ["calibrated", "stock", "SRP-PHAT", "WEIGHTED-SRP"],
     ]
     adapting, by_ruler, weighted = map(float, re.findall(r"\d+\.\d", output.partition(" all ")[2])[:3])
-    assert adapting < min(by_ruler, weighted / 2)
+    assert adapting < min(by_ruler, weighted) / 2
     test = load_dataset(tmp_path / "demo/dataset/test").recordings[0]
     assert Localizer(tmp_path / "demo/model.onnx").process(read_pair(test.path))

@@ -9,6 +9,7 @@ from earward.inference.decoder import Decoder
 from earward.model import Model
 from earward_export.exporter import export
 from earward_train.run import load_run
+from housed import SPACING_MM, SPHERE_GROWTH, conversation
 from listening import median_deg
 from talker import talk
 from tools import FORMATS
@@ -19,9 +20,14 @@ TALKERS_DEG = (-60, -30, 10, 40)
 MODELS_DEG = {
     "model-1/room.onnx": [-53.7, -28.23, 8.68, 35.93],
     "stock-1/stock.onnx": [-60.1, -30.02, 10.01, 39.93],
+    "stock-2/stock.onnx": [-56.11, -28.13, 9.73, 37.78],
     "paper-1/model.onnx": [-59.86, -16.7, -44.15, 39.99],
 }
-RUNS_DEG = {"run-1": [-53.7, -28.23, 8.68, 35.93], "paper-1": [-59.23, -24.49, -44.15, 39.8]}
+RUNS_DEG = {
+    "run-1": [-53.7, -28.23, 8.68, 35.93],
+    "run-2": [-51.96, -27.44, 9.71, 35.77],
+    "paper-1": [-59.23, -24.49, -44.15, 39.8],
+}
 
 
 def test_a_run_of_format_1_opens_whole():
@@ -60,3 +66,9 @@ def test_a_model_of_format_1_keeps_its_metadata():
 def test_its_decoder_gives_the_phases_it_gave():
     mean, _ = Decoder(FORMATS / "model-1/room.decoder.onnx").decode(48, np.ones(6))
     assert mean[0, [10, 60]].tolist() == pytest.approx(PHASES_AT_30_DEG, abs=0.03)
+
+
+def test_a_stock_model_of_format_2_still_learns_its_device():
+    localizer = Localizer(FORMATS / "stock-2/stock.onnx", spacing_mm=SPACING_MM)
+    localizer.process(conversation())
+    assert localizer.device.size_m * 1000 / SPACING_MM == pytest.approx(SPHERE_GROWTH, abs=0.06)
