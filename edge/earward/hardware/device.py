@@ -10,7 +10,7 @@ from earward.hardware.geometry import SOUND_SPEED_M_S
 
 USUAL_GROWTH = 1.04  # Even bare microphones act larger than they measure, because of their board and mounts.
 LIMITS = (0.6, 2.0), (-0.2, 1.5), (-3.0, 3.0)  # of what is learned: size over spacing, bend, skew
-_REACH, _VAGUE = 0.85, 0.12
+_REACH, _VAGUE_SIZE, _VAGUE_SKEW_SAMPLES = 0.85, 0.12, 0.3
 CHECK_WIRING = "Check --spacing-mm and --pair, and that both microphones are on one sound card."
 
 # A fit to the exact solution for opposite sides of a rigid sphere, which acts 1.28 times its diameter.
@@ -44,7 +44,7 @@ class Device:
         if self.is_beyond_reach(spacing_m):
             return "has delays that no housing or skew explains"
         if self.is_vague:
-            return "has a size that cannot be told yet"
+            return "cannot be made out yet"
         size_mm, spacing_mm = round(self.size_m * 1000), round(spacing_m * 1000)
         words = f"acts like {size_mm} mm, " + ("as stated" if size_mm == spacing_mm else f"not {spacing_mm}")
         if self._is_skewed:
@@ -55,7 +55,11 @@ class Device:
     @property
     def is_vague(self) -> bool:
         """Too little is known of it to report or keep. Its doubt still lowers the confidence."""
-        return self.doubt is None or self.doubt.size > _VAGUE
+        return (
+            self.doubt is None
+            or self.doubt.size > _VAGUE_SIZE
+            or self.doubt.skew_samples > _VAGUE_SKEW_SAMPLES
+        )
 
     def is_beyond_reach(self, spacing_m: float) -> bool:
         """Near the limits of what is learned, where the truth may lie far outside."""

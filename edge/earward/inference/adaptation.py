@@ -2,13 +2,14 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
 from earward.errors import ModelError
 from earward.hardware.device import Device, Doubt
 from earward.inference.classifier import Model
-from earward.inference.evidence import EVIDENCE_SIZE, gather
+from earward.inference.evidence import gather
 from earward.inference.model_file import open_graph, reader_path
 from earward.inference.views import FIRST_BELIEF, PASSES, Views, corrected
 
@@ -17,9 +18,12 @@ OUTPUTS = ["change", "doubt"]
 # A window here is two steps of speech: 0.19 s.
 _MEMORY_WINDOWS = 600
 _BATCH_WINDOWS = (16, 64)  # between readings: as many as there are already, within these bounds
+_RECENT_BATCHES = 2
 _SLACK = 1.5  # A reading this much more doubtful than the best so far still replaces it,
 _AGEING = 1.002  # as any will in the end: the best counts for less with each reading.
-_CONTRADICTION = 2.5  # in doubts of both readings together
+_CLEAR_DOUBTS = 3.0  # A difference of so many doubts is no accident.
+_SLIGHT_SKEW_SAMPLES = 0.2
+_SURE_OF_A_SKEW, _SURE_OF_NO_SKEW = 0.2, 0.06  # doubts, in samples
 
 
 class Adaptation:
@@ -39,13 +43,13 @@ class Adaptation:
             )
         self._pending: list[np.ndarray] = []
         self._batches: deque[np.ndarray] = deque()
-        self._steps = self._windows = 0
+        self._steps, self._batch_windows = 0, _BATCH_WINDOWS[0]
         self._least_doubt = self.device.doubt.size if self.device.doubt else math.inf
 
     @property
     def steps_to_go(self) -> int:
         """How many more steps of speech it takes before `device` can change."""
-        return 2 * min(max(self._windows, _BATCH_WINDOWS[0]), _BATCH_WINDOWS[1]) - self._steps
+        return 2 * self._batch_windows - self._steps
 
     def hear(self, history: np.ndarray) -> bool:
         """Take the model's history after a step of speech, and say whether `device` has changed."""
@@ -54,16 +58,28 @@ class Adaptation:
             self._pending.append(history[0] + history[1])
         if self.steps_to_go:
             return False
-        newest, self._pending, self._steps = gather(np.array(self._pending)), [], 0
-        if self._batches and self._contradicts(self._read(newest)):  # The device has changed.
-            self._batches.clear()
-            self._windows = 0
-        self._batches.append(newest)
-        self._windows += int(newest[0])
-        while self._windows - (oldest := int(self._batches[0][0])) >= _MEMORY_WINDOWS:
-            self._windows -= oldest
+        self._batches.append(gather(np.array(self._pending)))
+        self._pending, self._steps = [], 0
+        while self._windows - self._batches[0][0] >= _MEMORY_WINDOWS:
             self._batches.popleft()
-        return self.consider(self._read(sum(self._batches, np.zeros(EVIDENCE_SIZE, np.float32))))
+        if len(self._batches) > _RECENT_BATCHES:
+            recent = list(self._batches)[-_RECENT_BATCHES:]
+            if self._shows_change(self._read(np.sum(recent, axis=0))):
+                self._batches = deque(recent)
+        self._batch_windows = min(self._windows, _BATCH_WINDOWS[1])
+        return self.consider(self._read(np.sum(list(self._batches), axis=0)))
+
+    @property
+    def _windows(self) -> int:
+        return int(sum(batch[0] for batch in self._batches))
+
+    def _shows_change(self, recent: Device) -> bool:
+        """So little speech often hides a skew, or fakes one, so it has to be sure of that."""
+        assert recent.doubt is not None
+        has_skew = abs(recent.skew_samples) > _SLIGHT_SKEW_SAMPLES
+        if recent.doubt.skew_samples > (_SURE_OF_A_SKEW if has_skew else _SURE_OF_NO_SKEW):
+            recent = replace(recent, skew_samples=self.device.skew_samples)
+        return not recent.is_vague and self._contradicts(recent)
 
     def _read(self, evidence: np.ndarray) -> Device:
         views, belief = Views(evidence[None], self._spacing_m), FIRST_BELIEF
@@ -75,13 +91,18 @@ class Adaptation:
         # A move that is no larger than its doubt does a bare pair more harm than good, so only half of it is made.
         move = growth - float(FIRST_BELIEF[0, 0])
         growth -= move / (1 + (move / doubts.size) ** 2)
+        # In a dry room, one talker to the side looks just like a skew. Only a clear one is believed: from
+        # four times its doubt at first, to about twice after a minute, when people have had time to move.
+        clear, held = min(4, 1.7 + 80 / float(evidence[0])) * doubts.skew_samples, self.device.skew_samples
+        if clear > max(abs(skew_samples), _SLIGHT_SKEW_SAMPLES):
+            skew_samples = held if abs(skew_samples - held) < clear else 0.0
         return Device(math.exp(growth) * self._spacing_m, bend, skew_samples, doubts)
 
     def _contradicts(self, reading: Device) -> bool:
         held = self.device
         if held.doubt is None or reading.doubt is None:
             return True
-        size, _, skew_samples = _CONTRADICTION * np.add(reading.doubt, held.doubt)
+        size, _, skew_samples = _CLEAR_DOUBTS * np.hypot(reading.doubt, held.doubt)
         return bool(
             abs(math.log(reading.size_m / held.size_m)) > size
             or abs(reading.skew_samples - held.skew_samples) > skew_samples

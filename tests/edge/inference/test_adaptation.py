@@ -77,6 +77,14 @@ def test_a_channel_that_slips_in_mid_stream_is_put_right_within_half_a_minute():
     assert localizer.device.skew_samples == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.parametrize("azimuth_deg", [-50, -20, 35])
+def test_a_talker_to_the_side_in_a_room_without_echoes_is_no_skew(azimuth_deg):
+    localizer = Localizer(smooth=False, adapt=True)
+    localizer.process(np.vstack([talk(angle, 3) for angle in (-60, 5, 65, 30, -25)]))
+    later = localizer.process(talk(azimuth_deg, 30))
+    assert [each.azimuth_deg for each in later[5:]] == pytest.approx([azimuth_deg] * len(later[5:]), abs=8)
+
+
 @cache
 def _whole():
     samples = conversation()[:130_000]
@@ -138,7 +146,7 @@ def test_a_damaged_reader_is_named_at_the_start(tmp_path):
 def test_a_vaguer_reading_replaces_a_clear_one_only_if_it_contradicts_it(size_m, skew, doubt, taken):
     held, reading = (
         Device(0.075, 1, 0, Doubt(0.02, 0.1, 0.03)),
-        Device(size_m, 1, skew, Doubt(doubt, 0.1, 0.1)),
+        Device(size_m, 1, skew, Doubt(doubt, 0.1, 0.03)),
     )
     adaptation = Adaptation(Model().for_device(held))
     assert adaptation.consider(reading) == taken
