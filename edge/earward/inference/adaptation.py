@@ -19,6 +19,7 @@ OUTPUTS = ["change", "doubt"]
 _MEMORY_WINDOWS = 600
 _BATCH_WINDOWS = (16, 64)  # between readings: as many as there are already, within these bounds
 _RECENT_BATCHES = 2
+_TRUSTED_WINDOWS = 256  # after a restart, in which only a clear change replaces what was stored
 _SLACK = 1.5  # A reading this much more doubtful than the best so far still replaces it,
 _AGEING = 1.002  # as any will in the end: the best counts for less with each reading.
 _CLEAR_DOUBTS = 3.0  # A difference of so many doubts is no accident.
@@ -44,6 +45,7 @@ class Adaptation:
         self._pending: list[np.ndarray] = []
         self._batches: deque[np.ndarray] = deque()
         self._steps, self._batch_windows = 0, _BATCH_WINDOWS[0]
+        self._is_stored = self.device.doubt is not None
         self._least_doubt = self.device.doubt.size if self.device.doubt else math.inf
 
     @property
@@ -67,7 +69,11 @@ class Adaptation:
             if self._shows_change(self._read(np.sum(recent, axis=0))):
                 self._batches = deque(recent)
         self._batch_windows = min(self._windows, _BATCH_WINDOWS[1])
-        return self.consider(self._read(np.sum(list(self._batches), axis=0)))
+        reading = self._read(np.sum(list(self._batches), axis=0))
+        self._is_stored = (
+            self._is_stored and self._windows < _TRUSTED_WINDOWS and not self._shows_change(reading)
+        )
+        return not self._is_stored and self.consider(reading)
 
     @property
     def _windows(self) -> int:

@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -83,6 +84,19 @@ def test_a_talker_to_the_side_in_a_room_without_echoes_is_no_skew(azimuth_deg):
     localizer.process(np.vstack([talk(angle, 3) for angle in (-60, 5, 65, 30, -25)]))
     later = localizer.process(talk(azimuth_deg, 30))
     assert [each.azimuth_deg for each in later[5:]] == pytest.approx([azimuth_deg] * len(later[5:]), abs=8)
+
+
+@pytest.mark.parametrize("start_s", [0, 8, 16, 23])
+def test_the_first_words_after_a_restart_do_not_undo_a_stored_skew(start_s):
+    late = np.roll(conversation(sphere=False), -start_s * 16_000, axis=0)
+    late[:, 1] = np.roll(late[:, 1], 1)
+    model = Model(None, SPACING_MM / 1000).for_device(Device(0.07, 0, 1, Doubt(0.02, 0.05, 0.1)))
+    assert (
+        errors_deg(
+            [replace(each, t=each.t + start_s) for each in Localizer(model).process(late[:120_000])]
+        ).mean()
+        < 4
+    )
 
 
 @cache
