@@ -94,7 +94,7 @@ class Localizer:
             log.warning(
                 "%s cannot adapt: it would need %s. Leave out --model or --adapt.", model.path, needed
             )
-        self._evidence = Evidence(model.grid, Dynamics())
+        self._evidence = Evidence(model.grid, Dynamics(), model.odds)
         self._tracker = Tracker(Dynamics()) if smooth else None
         self._utterances = Utterances(self._mounting)
         self._monitor = ChannelMonitor(model.spacing_m) if check_channels else None

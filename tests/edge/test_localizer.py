@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import earward
 from earward import Estimate, Localizer, Speech, Utterance
 from earward.errors import AudioError, SettingsError
+from housed import ANGLES_DEG, SPACING_MM, TURN_S, conversation
 from listening import median_deg
 from talker import hush, talk
 
@@ -137,3 +138,9 @@ def test_an_ignored_sector_counts_as_silence(smooth):
 def test_a_sector_in_another_convention_is_doubted(sector, doubt):
     with pytest.raises(SettingsError, match=doubt):
         Localizer(ignore=[sector])
+
+
+def test_the_tracker_does_not_push_a_talker_far_to_the_side_on_to_the_end():
+    localizer = Localizer(spacing_mm=SPACING_MM / 1.04, adapt=False)
+    turn = [each for each in localizer.process(conversation(sphere=False)) if 6.2 < each.t / TURN_S < 7]
+    assert median_deg(turn) == pytest.approx(ANGLES_DEG[6], abs=12)

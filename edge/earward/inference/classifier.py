@@ -9,9 +9,10 @@ from earward.errors import SettingsError
 from earward.framing import BINS, STEP_FRAMES
 from earward.hardware.device import Device
 from earward.hardware.geometry import free_field_delay_s, steering
+from earward.inference.features import FEATURES_2
 from earward.inference.model_file import damaged, open_graph, reader_path
 from earward.inference.posterior import AngleGrid
-from earward.inference.steering import device_inputs
+from earward.inference.steering import device_inputs, end_odds
 
 STOCK_PATH = Path(__file__).parents[1] / "stock.onnx"
 DEFAULT_SPACING_M = 0.059
@@ -47,6 +48,8 @@ class Model:
         self._session, self.info = open_graph(self.path, "classifier")
         self.grid = AngleGrid(np.array(self.info.angles_deg))
         self.features = self.info.feature_set
+        # What its probabilities owe to no sound. All networks on these features have the stock network's head.
+        self.odds = end_odds(self.grid.angles_deg) if self.features is FEATURES_2 else np.ones(1)
         self.is_stock = self.info.spacing_m is None
         self.spacing_m = self.info.spacing_m or (DEFAULT_SPACING_M if spacing_m is None else spacing_m)
         self.device = Device.measuring(self.spacing_m)  # what it steers by, if it takes a device

@@ -30,3 +30,12 @@ def device_inputs(angles_deg: np.ndarray, device: Device) -> dict[str, np.ndarra
         "diffuse": np.stack((cos @ shares, sin @ shares)).reshape(2, BINS) / shares.sum(),
         "belief": belief(device),
     }
+
+
+def end_odds(angles_deg: np.ndarray) -> np.ndarray:
+    """What the stock network multiplies its probabilities by, as chosen on validation data.
+
+    Few simulated talkers are level with the pair and in line with it, so it is too shy of ±90 degrees for
+    measured rooms. These odds hold for a talker, not for each window anew.
+    """
+    return 1 + 4 * np.exp(-(((90 - np.abs(angles_deg)) / 4) ** 2))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from earward.framing import STEP_S, WINDOW_S
 from earward.inference.posterior import AngleGrid
@@ -25,14 +26,19 @@ class Dynamics:
     new_talker: float = 0.02
     new_talker_in_pause: float = 0.08
     evidence: float = 0.55  # exponent on each window's probabilities, since windows overlap
+    odds: float = 0.5  # exponent on the odds that a model gives the ends, which would pile up over windows
     outliers: float = 0.005  # the share of windows that point at an echo or a noise
     certainty: float = 0.5  # exponent on the odds of being right, since more windows cancel no echo
 
 
 class Evidence:
-    """Turns a model's probabilities into a likelihood on the filter's grid."""
+    """Turns a model's probabilities into a likelihood on the filter's grid.
 
-    def __init__(self, model_grid: AngleGrid, dynamics: Dynamics) -> None:
+    `odds` are those that the model gives each angle before it hears anything.
+    """
+
+    def __init__(self, model_grid: AngleGrid, dynamics: Dynamics, odds: ArrayLike = 1.0) -> None:
+        self._undo = np.power(odds, dynamics.odds - 1, dtype=np.float32)
         self._floor, self._exponent = dynamics.outliers / _CELLS, dynamics.evidence
         self._regrid = None
         angles = model_grid.angles_deg
@@ -44,6 +50,7 @@ class Evidence:
             self._regrid = tents / tents.sum(axis=1, keepdims=True)
 
     def __call__(self, probabilities: np.ndarray) -> np.ndarray:
+        probabilities = probabilities * self._undo
         if self._regrid is not None:
             probabilities = probabilities @ self._regrid
         return (probabilities + self._floor) ** self._exponent

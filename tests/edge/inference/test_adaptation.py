@@ -1,5 +1,4 @@
 import shutil
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -90,13 +89,12 @@ def test_a_talker_to_the_side_in_a_room_without_echoes_is_no_skew(azimuth_deg):
 def test_the_first_words_after_a_restart_do_not_undo_a_stored_skew(start_s):
     late = np.roll(conversation(sphere=False), -start_s * 16_000, axis=0)
     late[:, 1] = np.roll(late[:, 1], 1)
-    model = Model(None, SPACING_MM / 1000).for_device(Device(0.07, 0, 1, Doubt(0.02, 0.05, 0.1)))
-    assert (
-        errors_deg(
-            [replace(each, t=each.t + start_s) for each in Localizer(model).process(late[:120_000])]
-        ).mean()
-        < 4
+    localizer = Localizer(
+        Model(None, SPACING_MM / 1000).for_device(Device(0.07, 0, 1, Doubt(0.02, 0.05, 0.1)))
     )
+    for block in np.array_split(late[:160_000], 10):
+        assert localizer.process(block)
+        assert localizer.device.skew_samples == pytest.approx(1, abs=0.3)
 
 
 @cache

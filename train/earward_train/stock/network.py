@@ -11,7 +11,7 @@ from earward.framing import BINS, STEP_FRAMES, WINDOW_STEPS
 from earward.hardware.device import Device, Doubt
 from earward.inference.evidence import AUDIBLE_POOL, DIRECT_POOL, SUMS_SHAPE, SUMS_SIZE
 from earward.inference.features import FEATURES_2
-from earward.inference.steering import BANDS, BELIEFS, belief, device_inputs
+from earward.inference.steering import BANDS, BELIEFS, belief, device_inputs, end_odds
 from earward.model import DEFAULT_SPACING_M
 from earward_train.stock.reader import DeviceReader
 from earward_train.tensor_file import load_tensors
@@ -33,9 +33,6 @@ _BAND_PLACES = [
     np.arange(_POOLS * 4 * BANDS).reshape(_POOLS, 4, BANDS)[:, row].ravel().tolist() for row in (2, 3)
 ]
 _LABEL_WIDTH_DEG = 1.5
-# Few simulated talkers are level with the pair and in line with it, so the head is too shy of ±90 degrees for
-# measured rooms. These added odds were chosen on validation data.
-_END_ODDS, _END_DEG = 4.0, 4.0
 _SPHERE_GROWTH = 0.2  # of the size, over the diameter in Woodworth's law
 _SIZES_M = (0.028, 0.26)
 _CALIBRATED = Doubt(0.015, 0.1, 0.03)
@@ -132,9 +129,7 @@ class Head(nn.Module):
         shares = np.eye(_POOLS)
         shares[:_LEARNED_POOLS, :_LEARNED_POOLS] = 1 / _LEARNED_POOLS
         self.to_scales = constant(np.repeat(shares, BANDS, axis=0) / 4)
-        self.toward_ends = constant(
-            np.log1p(_END_ODDS * np.exp(-(((90 - np.abs(ANGLES_DEG)) / _END_DEG) ** 2)))
-        )
+        self.toward_ends = constant(np.log(end_odds(ANGLES_DEG)))
         self.least_scale = constant(np.full(_POOLS, 0.25))
         self.input_scales = constant(
             np.repeat([1 / 3, 3, 1 / 3, 1], [_POOLS * BANDS, _POOLS * BANDS, _CONTEXT, BELIEFS])
