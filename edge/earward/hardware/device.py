@@ -10,7 +10,7 @@ from earward.hardware.geometry import SOUND_SPEED_M_S
 
 USUAL_GROWTH = 1.04  # Even bare microphones act larger than they measure, because of their board and mounts.
 LIMITS = (0.6, 2.0), (-0.2, 1.5), (-3.0, 3.0)  # of what is learned: size over spacing, bend, skew
-_REACH, _VAGUE_SIZE, _VAGUE_SKEW_SAMPLES = 0.85, 0.12, 0.3
+_REACH, _VAGUE_SIZE, VAGUE_SKEW_SAMPLES = 0.85, 0.12, 0.3
 CHECK_WIRING = "Check --spacing-mm and --pair, and that both microphones are on one sound card."
 
 # A fit to the exact solution for opposite sides of a rigid sphere, which acts 1.28 times its diameter.
@@ -58,7 +58,7 @@ class Device:
         return (
             self.doubt is None
             or self.doubt.size > _VAGUE_SIZE
-            or self.doubt.skew_samples > _VAGUE_SKEW_SAMPLES
+            or self.doubt.skew_samples > VAGUE_SKEW_SAMPLES
         )
 
     def is_beyond_reach(self, spacing_m: float) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from earward.errors import ModelError
-from earward.hardware.device import Device, Doubt
+from earward.hardware.device import VAGUE_SKEW_SAMPLES, Device, Doubt
 from earward.inference.classifier import Model
 from earward.inference.evidence import gather
 from earward.inference.model_file import open_graph, reader_path
@@ -99,8 +99,9 @@ class Adaptation:
         growth -= move / (1 + (move / doubts.size) ** 2)
         # In a dry room, one talker to the side looks just like a skew. Only a clear one is believed: from
         # four times its doubt at first, to about twice after a minute, when people have had time to move.
+        # A vague one never is, as they may all keep to one side.
         clear, held = min(4, 1.7 + 80 / float(evidence[0])) * doubts.skew_samples, self.device.skew_samples
-        if clear > max(abs(skew_samples), _SLIGHT_SKEW_SAMPLES):
+        if clear > max(abs(skew_samples), _SLIGHT_SKEW_SAMPLES) or doubts.skew_samples > VAGUE_SKEW_SAMPLES:
             skew_samples = held if abs(skew_samples - held) < clear else 0.0
         return Device(math.exp(growth) * self._spacing_m, bend, skew_samples, doubts)
 
