@@ -46,6 +46,10 @@ def _load_settings(
             options[key].type_cast_value(context, default)
         except click.BadParameter as error:
             raise SettingsError(f"{path}, line {line}, {key}: {error.message}") from error
+        except UnicodeEncodeError as error:
+            raise SettingsError(
+                f"{path}, line {line}, {key}: this locale cannot spell that path. Set LC_ALL=C.UTF-8."
+            ) from error
         if key not in unused:
             context.default_map[str(options[key].name)] = default
 

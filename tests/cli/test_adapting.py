@@ -86,3 +86,11 @@ def test_doctor_does_not_adapt_where_listen_would_not(recording, tmp_path, capsy
     (tmp_path / "earward.toml").write_text("adapt = false")
     main(["doctor", *recording, "--config", str(tmp_path / "earward.toml"), "--seconds", "8"])
     assert re.search(r"- +device +not learned", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("setting", ["state", "model"])
+def test_a_path_that_the_locale_cannot_spell_gets_one_line(tmp_path, setting):
+    (tmp_path / "earward.toml").write_text(f'{setting} = "Küche"', "utf-8")
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    done = earward("listen", "-", "--config", tmp_path / "earward.toml", **ascii_only)
+    assert (done.returncode, done.stderr.count("\n"), "LC_ALL" in done.stderr) == (1, 1, True)
