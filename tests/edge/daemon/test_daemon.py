@@ -14,6 +14,7 @@ from earward.messages import Estimate, Mute, Status
 from earward.sinks import publisher
 from earward.sinks.backlog import CAPACITY, Backlog
 from earward.sinks.lines import LineWriter
+from housed import SPACING_MM, conversation
 from listening import PATIENCE_S, payloads, wait_until
 from talker import hush, talk
 
@@ -154,7 +155,8 @@ def test_health_is_periodic_for_live_audio_and_absent_for_recordings(run, monkey
 
 
 def test_health_says_what_has_been_learned_of_the_device(run):
-    first, *_, last = payloads(run(Script(talk(30, 6))), "health")
+    first, *_, last = payloads(run(Script(conversation(sphere=False))), "health")
     assert (first["device"], first["size_mm"], first["skew_samples"]) == (None, None, None)
-    assert last["device"].startswith(f"acts like {last['size_mm']:.0f} mm")
-    assert (last["size_mm"], last["skew_samples"]) == pytest.approx((60, 0), abs=4)
+    assert last["device"] == f"acts like {last['size_mm']:.0f} mm, not 59"
+    assert last["size_mm"] == pytest.approx(SPACING_MM, abs=4)
+    assert last["skew_samples"] == pytest.approx(0, abs=0.1)
