@@ -14,7 +14,7 @@ from earward.messages import Estimate, Mute, Status
 from earward.sinks import publisher
 from earward.sinks.backlog import CAPACITY, Backlog
 from earward.sinks.lines import LineWriter
-from housed import SPACING_MM, conversation
+from housed import SPACING_MM, SPHERE_GROWTH, conversation
 from listening import PATIENCE_S, payloads, wait_until
 from talker import hush, talk
 
@@ -53,9 +53,15 @@ class Recorder:
 def run(tmp_path, monkeypatch):
     monkeypatch.delenv("NOTIFY_SOCKET", raising=False)
 
-    def run(source, *sinks, mute=None):
+    def run(source, *sinks, mute=None, spacing_mm=None):
         with (tmp_path / "stdout").open("w+") as file:
-            Daemon(source, Localizer(), LineWriter(file.fileno(), "earward/pi/"), sinks, mute).run()
+            Daemon(
+                source,
+                Localizer(spacing_mm=spacing_mm),
+                LineWriter(file.fileno(), "earward/pi/"),
+                sinks,
+                mute,
+            ).run()
             file.seek(0)
             return file.read().splitlines()
 
@@ -155,8 +161,8 @@ def test_health_is_periodic_for_live_audio_and_absent_for_recordings(run, monkey
 
 
 def test_health_says_what_has_been_learned_of_the_device(run):
-    first, *_, last = payloads(run(Script(conversation(sphere=False))), "health")
+    first, *_, last = payloads(run(Script(conversation()), spacing_mm=SPACING_MM), "health")
     assert (first["device"], first["size_mm"], first["skew_samples"]) == (None, None, None)
-    assert last["device"] == f"acts like {last['size_mm']:.0f} mm, not 59"
-    assert last["size_mm"] == pytest.approx(SPACING_MM, abs=4)
+    assert last["device"] == f"acts like {last['size_mm']:.0f} mm, not {SPACING_MM}"
+    assert last["size_mm"] == pytest.approx(SPHERE_GROWTH * SPACING_MM, abs=4)
     assert last["skew_samples"] == pytest.approx(0, abs=0.1)
