@@ -9,8 +9,10 @@ from earward.framing import FREQUENCIES_HZ, RATE_HZ
 from earward.hardware.geometry import SOUND_SPEED_M_S
 
 USUAL_GROWTH = 1.04  # Even bare microphones act larger than they measure, because of their board and mounts.
-LIMITS = (0.6, 2.0), (-0.2, 1.5), (-3.0, 3.0)  # of what is learned: size over spacing, bend, skew
+BENDS = (-0.2, 1.5)
+LIMITS = (0.6, 2.0), BENDS, (-3.0, 3.0)  # of what is learned: size over spacing, bend, skew
 _REACH, _VAGUE_SIZE, VAGUE_SKEW_SAMPLES = 0.85, 0.12, 0.3
+SLIGHT_SKEW_SAMPLES = 0.2  # Unequal microphones can give this much.
 CHECK_WIRING = "Check --spacing-mm and --pair, and that both microphones are on one sound card."
 
 # A fit to the exact solution for opposite sides of a rigid sphere, which acts 1.28 times its diameter.
@@ -76,7 +78,9 @@ class Device:
     @property
     def _is_skewed(self) -> bool:
         """Clearly, and by more than unequal microphones are."""
-        return self.doubt is not None and abs(self.skew_samples) > max(0.2, 2 * self.doubt.skew_samples)
+        return self.doubt is not None and abs(self.skew_samples) > max(
+            SLIGHT_SKEW_SAMPLES, 2 * self.doubt.skew_samples
+        )
 
     def is_unlike(self, other: "Device") -> bool:
         """Whether it clearly has another size or skew, by enough to tell the user."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from earward.errors import ModelError
-from earward.hardware.device import VAGUE_SKEW_SAMPLES, Device, Doubt
+from earward.hardware.device import SLIGHT_SKEW_SAMPLES, VAGUE_SKEW_SAMPLES, Device, Doubt
 from earward.inference.classifier import Model
 from earward.inference.evidence import gather
 from earward.inference.model_file import open_graph, reader_path
@@ -23,7 +23,6 @@ _TRUSTED_WINDOWS = 256  # after a restart, in which only a clear change replaces
 _SLACK = 1.5  # A reading this much more doubtful than the best so far still replaces it,
 _AGEING = 1.002  # as any will in the end: the best counts for less with each reading.
 _CLEAR_DOUBTS = 3.0  # A difference of so many doubts is no accident.
-_SLIGHT_SKEW_SAMPLES = 0.2
 _SURE_OF_A_SKEW, _SURE_OF_NO_SKEW = 0.2, 0.06  # doubts, in samples
 
 
@@ -82,7 +81,7 @@ class Adaptation:
     def _shows_change(self, recent: Device) -> bool:
         """So little speech often hides a skew, or fakes one, so it has to be sure of that."""
         assert recent.doubt is not None
-        has_skew = abs(recent.skew_samples) > _SLIGHT_SKEW_SAMPLES
+        has_skew = abs(recent.skew_samples) > SLIGHT_SKEW_SAMPLES
         if recent.doubt.skew_samples > (_SURE_OF_A_SKEW if has_skew else _SURE_OF_NO_SKEW):
             recent = replace(recent, skew_samples=self.device.skew_samples)
         return not recent.is_vague and self._contradicts(recent)
@@ -101,7 +100,7 @@ class Adaptation:
         # four times its doubt at first, to about twice after a minute, when people have had time to move.
         # A vague one never is, as they may all keep to one side.
         clear, held = min(4, 1.7 + 80 / float(evidence[0])) * doubts.skew_samples, self.device.skew_samples
-        if clear > max(abs(skew_samples), _SLIGHT_SKEW_SAMPLES) or doubts.skew_samples > VAGUE_SKEW_SAMPLES:
+        if clear > max(abs(skew_samples), SLIGHT_SKEW_SAMPLES) or doubts.skew_samples > VAGUE_SKEW_SAMPLES:
             skew_samples = held if abs(skew_samples - held) < clear else 0.0
         return Device(math.exp(growth) * self._spacing_m, bend, skew_samples, doubts)
 

@@ -1,6 +1,6 @@
 """The last word on whether a sound is speech, from Silero VAD, which has heard far more voices than our network.
 
-It costs more than all the rest together, so it only confirms each start of speech, and looks in now and then.
+It is too dear for every step, so it only confirms each start of speech, and looks in now and then.
 The graph is that of silero-vad 6.3, unchanged, under the MIT licence that lies beside it.
 """
 

@@ -7,7 +7,7 @@ from numpy.polynomial import legendre
 from scipy import optimize
 
 from earward.framing import BINS, RATE_HZ
-from earward.hardware.device import Device
+from earward.hardware.device import BENDS, Device
 from earward.hardware.geometry import SOUND_SPEED_M_S
 from earward_train.stock.draws import log_uniform
 
@@ -83,7 +83,7 @@ class Body:
             return (1000 * weights * (device.phase(np.degrees(angles)) - phase)).ravel()
 
         growth, bend = optimize.least_squares(misfit, (1.1, 0.3), loss="soft_l1", f_scale=0.1, xtol=1e-3).x
-        return Device(float(growth * self.spacing_m), float(np.clip(bend, -0.2, 1.5)))
+        return Device(float(growth * self.spacing_m), float(np.clip(bend, *BENDS)))
 
 
 def _housing(radius_m: float, solidity: float, shade: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from earward.framing import STEP_SAMPLES, WINDOW_STEPS
-from earward.hardware.device import Device, Doubt
+from earward.hardware.device import BENDS, Device, Doubt
 from earward.inference.evidence import DIRECT_POOL
 from earward.inference.posterior import AngleGrid
 from earward.inference.steering import BANDS, device_inputs
@@ -92,7 +92,7 @@ def _described(clip: np.void, rng: np.random.Generator) -> Device:
     common = log_uniform(rng, 0.4, 2.5)
     doubt = Doubt(*(common * usual * np.exp(rng.normal(0, 0.4)) for usual in (0.022, 0.12, 0.05)))
     size, bend, skew = rng.laplace(0, doubt).clip(-4 * np.array(doubt), 4 * np.array(doubt))
-    return Device(clip["size_m"] * np.exp(size), np.clip(clip["bend"] + bend, -0.2, 1.5), skew, doubt)
+    return Device(clip["size_m"] * np.exp(size), np.clip(clip["bend"] + bend, *BENDS), skew, doubt)
 
 
 def _predict(network: StockNetwork, clips: np.ndarray, rng: np.random.Generator) -> _Prediction:
