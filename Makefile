@@ -11,7 +11,7 @@ BENCHMARKS ?= $(BESIDE_ODAS) devices stock speech accuracy takes calibration arr
 # What a Pi runs, and these test without the train extra.
 ON_A_PI := $(addprefix tests/cli/test_,listen.py microphone.py mqtt.py mute.py readme.py)
 
-.PHONY: demo test test-3.13 test-home-assistant lint benchmarks plots stock check-aarch64
+.PHONY: demo test test-3.13 test-home-assistant lint benchmarks plots stock check-aarch64 system-packages
 
 demo: .venv/.train
 	$(BIN)/earward demo
@@ -21,7 +21,7 @@ test: lint
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # Installed as a wheel, so that a file which the package lacks shows too.
-test-3.13:
+test-3.13: system-packages
 	$(PYTHON_3_13) -m venv build/python-3.13
 	build/python-3.13/bin/pip install --quiet '.[mic,mqtt]' hypothesis jinja2 pytest
 	build/python-3.13/bin/pytest -p no:cacheprovider $(ON_A_PI)
@@ -68,6 +68,11 @@ check-aarch64: .venv/.train
 	$(BIN)/pip install --quiet -c constraints.txt -e '.[train]'
 	touch $@
 
-.venv/.all: .venv/.train
+# It does not build on .venv/.train, because Debian can make no environment until it has python3-venv.
+.venv/.all: pyproject.toml constraints.txt | system-packages
+	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet -c constraints.txt -e '.[train,mic,mqtt,bridge,dev]'
-	touch $@
+	touch .venv/.train $@
+
+system-packages:
+	@.ci/system-packages
