@@ -59,7 +59,8 @@ def with_array(
     board = array_board(wanted) if wanted else None
     if wanted == AUTO and source is None:
         device, board = _by_device(settings)
-        settings, array = replace(settings, device=device), board.array
+        settings = replace(settings, device=device)
+        array = board.array
     elif (
         wanted == AUTO and source not in (None, "-") and (beside := array_file_in(Path(source or "").parent))
     ):

@@ -13,7 +13,7 @@ from earward_bridge.gpio import claiming
 
 log = logging.getLogger(__name__)
 
-_BOUNCE_S = 0.04
+_BOUNCE_S = 0.04  # a choice: longer than a tactile switch bounces, and shorter than a double press
 
 
 class Button:

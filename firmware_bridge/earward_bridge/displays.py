@@ -14,7 +14,7 @@ from earward_bridge.apa102 import Pixel
 
 _DARK = Pixel(0, 0, 0, 0)
 _MUTED = Pixel(255, 0, 0, 2)
-_BRIGHTEST = 12  # of 31, which dazzles
+_BRIGHTEST = 12  # A choice, not tried on a board: the most, 31, dazzles.
 _COLOURS = {-90: (0, 0, 255), 0: (0, 255, 0), 90: (255, 128, 0)}  # plain red is kept for the mute
 _TALKER_COLOURS = ((0, 255, 0), (0, 64, 255), (255, 160, 0), (255, 0, 255))
 
@@ -31,7 +31,8 @@ class Display(Protocol):
 def _lit(colour: Sequence[float], distances: list[float], spot: Spot) -> list[Pixel]:
     """A spot of light, for LEDs that are so many places from its middle."""
     is_pausing = isinstance(spot, Talker) and not spot.active
-    brightness, pixels = 1 + (not is_pausing) * round((_BRIGHTEST - 1) * spot.confidence), []
+    brightness = 1 if is_pausing else 1 + round((_BRIGHTEST - 1) * spot.confidence)
+    pixels = []
     for distance in distances:
         red, green, blue = (round(part * max(0.0, 1 - distance)) for part in colour)
         pixels.append(Pixel(red, green, blue, brightness) if red or green or blue else _DARK)
@@ -64,7 +65,8 @@ class Ring(NamedTuple):
 
     def pixels(self, spot: Spot, count: int) -> list[Pixel]:
         """The one or two LEDs that point at the talker, in a colour that goes with their id."""
-        colour = _TALKER_COLOURS[(spot.id - 1) % len(_TALKER_COLOURS) if isinstance(spot, Talker) else 0]
+        talker_id = spot.id if isinstance(spot, Talker) else 1
+        colour = _TALKER_COLOURS[(talker_id - 1) % len(_TALKER_COLOURS)]
         middle = (spot.azimuth_deg - self.first_deg) / self.step_deg
         return _lit(colour, [abs(math.remainder(index - middle, count)) for index in range(count)], spot)
 
@@ -73,12 +75,16 @@ class _Apa102Chain:
     def __init__(
         self, wire: apa102.Wire, count: int, ring: Ring | None = None, power: Any = None, order: str = "bgr"
     ) -> None:
-        self._wire, self._count, self._power, self._order = wire, count, power, order
+        self._wire = wire
+        self._count = count
+        self._power = power
+        self._order = order
         self._pixels = ring.pixels if ring else _row
 
     def show(self, spots: Sequence[Spot], muted: bool) -> None:
         layers = [[_MUTED if muted else _DARK] * self._count]
-        layers += [] if muted else [self._pixels(spot, self._count) for spot in spots]
+        if not muted:
+            layers += [self._pixels(spot, self._count) for spot in spots]
         pixels = [
             max(each, key=lambda pixel: pixel.brightness * sum(pixel[:3]))
             for each in zip(*layers, strict=True)
@@ -128,10 +134,10 @@ def open_display(
 ) -> Display:
     """Claim the lights that a board's profile describes. A ring needs the board's array, as it is listened to."""
     if isinstance(wiring, SpiLeds):
-        wire, ring = apa102.SpiWire(wiring.bus, wiring.device, wiring.speed_hz), None
-        if wiring.ring and array:
-            ring = Ring.of(wiring, array, offset_deg)
-        return _Apa102Chain(wire, wiring.count, ring, wiring.power_pin and _powered(wiring.power_pin))
+        wire = apa102.SpiWire(wiring.bus, wiring.device, wiring.speed_hz)
+        ring = Ring.of(wiring, array, offset_deg) if wiring.ring and array else None
+        power = _powered(wiring.power_pin) if wiring.power_pin else None
+        return _Apa102Chain(wire, wiring.count, ring, power)
     if isinstance(wiring, GpioLeds):
         return _Apa102Chain(
             apa102.GpioWire(wiring.data_pin, wiring.clock_pin), wiring.count, order=wiring.order

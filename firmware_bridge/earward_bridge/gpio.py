@@ -26,7 +26,8 @@ def _header_chip() -> int | None:
         return None
     for path in sorted(CHIPS_PATH.glob("gpiochip*")):
         with suppress(lgpio.error, ValueError):
-            handle = lgpio.gpiochip_open(number := int(path.name.removeprefix("gpiochip")))
+            number = int(path.name.removeprefix("gpiochip"))
+            handle = lgpio.gpiochip_open(number)
             try:
                 if lgpio.gpio_get_chip_info(handle)[3] == _PI_5_HEADER:
                     return number

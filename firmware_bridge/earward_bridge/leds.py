@@ -20,7 +20,10 @@ class Leds:
         self._display = display
         self._changed = threading.Condition()
         self._dark_at: float | None = None
-        self._muted = self._closing = self._failing = self._has_list = False
+        self._muted = False
+        self._closing = False
+        self._failing = False
+        self._has_list = False  # of talkers, which then takes the place of the single direction
         self._show()  # APA102s keep what a killed program left on them.
         self._thread = threading.Thread(target=self._darken_in_silence, name="earward-leds", daemon=True)
         self._thread.start()
@@ -28,7 +31,8 @@ class Leds:
     def send(self, message: Message) -> None:
         with self._changed:
             if isinstance(message, Mute):
-                self._muted, self._has_list = message.muted, False
+                self._muted = message.muted
+                self._has_list = False
                 self._show()
             elif isinstance(message, Talkers) and not self._muted:
                 self._has_list = bool(message.talkers)
@@ -44,7 +48,8 @@ class Leds:
 
     def close(self) -> None:
         with self._changed:
-            self._muted, self._closing = False, True
+            self._muted = False
+            self._closing = True
             self._show()
             self._changed.notify()
         self._thread.join()

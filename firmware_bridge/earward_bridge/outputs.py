@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from earward.daemon.mute import MuteSwitch
 from earward.hardware.array import Array
-from earward.hardware.boards import BOARDS, Board
+from earward.hardware.boards import BOARDS, USUAL_BUTTON_PIN, Board
 from earward.messages import Sink
 from earward_bridge.errors import BridgeError, explain
 
@@ -64,7 +64,7 @@ def _leds(board: Board | None, array: Array | None, offset_deg: float) -> Sink:
 def _button(board: Board | None, on_press: Callable[[], object]) -> Sink:
     from earward_bridge.button import Button
 
-    pin = (board or Board).button_pin
+    pin = board.button_pin if board else USUAL_BUTTON_PIN
     if chosen := os.environ.get(_PIN_VARIABLE, "").strip():
         if not re.fullmatch(r"1?[0-9]|2[0-7]", chosen):
             raise BridgeError(f"{_PIN_VARIABLE} is {chosen[:20]!r}. Give a GPIO (BCM) number from 0 to 27.")

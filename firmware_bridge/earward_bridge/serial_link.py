@@ -29,7 +29,8 @@ class SerialLink:
     """A sink. While the device is absent or takes no bytes its sentences are dropped, not kept for later."""
 
     def __init__(self, path: str, mute: MuteSwitch) -> None:
-        self._path, self._mute = path, mute
+        self._path = path
+        self._mute = mute
         self._lock = threading.Lock()  # over the port's writing and closing, and the sequence
         self._closing = threading.Event()
         self._sequence = count()
@@ -92,12 +93,15 @@ class SerialLink:
         if self._complaint:
             log.info("%s is connected.", self._path)
         with self._lock:
-            self._port, self._complaint, self._stalled = port, "", False
+            self._port = port
+            self._complaint = ""
+            self._stalled = False
         self._beat()
 
     def _disconnect(self) -> None:
         with self._lock:
-            port, self._port = self._port, None
+            port = self._port
+            self._port = None
         if port is not None:
             port.close()
 
@@ -112,7 +116,8 @@ class SerialLink:
                     self._mute.set(False, _MUTE_SOURCE)
 
     def _converse(self, port: SerialPort) -> None:
-        reader, beat_at = sentences.MuteReader(), time.monotonic() + HEARTBEAT_S
+        reader = sentences.MuteReader()
+        beat_at = time.monotonic() + HEARTBEAT_S
         try:
             while not self._closing.is_set():
                 for muted in reader.feed(port.read(_TICK_S)):

@@ -14,7 +14,7 @@ from earward_bridge.errors import BridgeError
 BAUD = 115_200
 ABSENT = "does not exist. Plug the device in, or look for its name in /dev/serial/by-id."
 
-_DRAIN_S = 0.5
+_DRAIN_S = 0.5  # A full UART buffer, 4 kB, drains in 0.36 s.
 _IN_USE = "is in use. Close the serial monitor, or the other program that holds it."
 _CURES = {
     errno.ENOENT: ABSENT,
@@ -48,7 +48,8 @@ class SerialPort:
     def write(self, data: bytes, patience_s: float) -> int:
         """How many of the bytes the driver took within that time."""
         # On a full buffer pyserial 3.5 spins: for ever if its timeout is 0, else until it raises.
-        deadline, taken = time.monotonic() + patience_s, 0
+        deadline = time.monotonic() + patience_s
+        taken = 0
         while True:
             with suppress(BlockingIOError):
                 taken += os.write(self.fileno(), data[taken:])

@@ -14,7 +14,7 @@ from earward.hardware.boards import Board, SpiLeds, squeeze
 
 AUTO = "auto"
 
-_ALIKE_M = 0.001
+_ALIKE_M = 0.001  # Files give places to a millimetre at worst.
 
 
 def _board(
@@ -91,9 +91,14 @@ ARRAY_BOARDS = (
         "MATRIX Creator",
         "matrixio",
         [
-            (x * side, y * side)
-            for side in (1, -1)
-            for x, y in ((20.1, -48.5), (-20.1, -48.5), (-48.5, -20.1), (-48.5, 20.1))
+            (20.1, -48.5),
+            (-20.1, -48.5),
+            (-48.5, -20.1),
+            (-48.5, 20.1),
+            (-20.1, 48.5),
+            (20.1, 48.5),
+            (48.5, 20.1),
+            (48.5, -20.1),
         ],
     ),
     _board(
@@ -139,8 +144,11 @@ def board_like(array: Array) -> Board | None:
 
 def with_board_facts(array: Array) -> Array:
     """Models and ODAS's files say nothing of a board's other channels, so those are taken from its profile."""
-    own = board.array if (board := board_like(array)) else None
-    return replace(array, width=own.width, reference=own.reference, rotates=own.rotates) if own else array
+    board = board_like(array)
+    if board is None or board.array is None:
+        return array
+    own = board.array
+    return replace(array, width=own.width, reference=own.reference, rotates=own.rotates)
 
 
 def find_array(wanted: Array | Path | str) -> Array:
@@ -151,9 +159,10 @@ def find_array(wanted: Array | Path | str) -> Array:
         raise SettingsError(
             "An array is a board's name or a file. Put the places of its microphones in a mics.csv."
         )
-    board, path = array_board(wanted) if isinstance(wanted, str) else None, Path(wanted)
+    board = array_board(wanted) if isinstance(wanted, str) else None
     if board and board.array:
         return board.array
+    path = Path(wanted)
     if path.suffix or len(path.parts) > 1 or path.exists():
         array = read_array(path)
         return with_board_facts(array) if array.width else array  # Only ODAS's files give a width.

@@ -11,6 +11,7 @@ if TYPE_CHECKING:  # It needs numpy, which --help should not wait for.
 
 # Tried in turn. At 16 kHz, ALSA's linear resampler would alias a shared card, and a HAT's playback would be pinned.
 CAPTURE_RATES_HZ = (48_000, 16_000)
+USUAL_BUTTON_PIN = 17  # that of the ReSpeaker 2-Mics and the Voice Bonnet
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Board:
     rates_hz: tuple[int, ...] = CAPTURE_RATES_HZ
     sample_format: str = "s16le"
     leds: SpiLeds | GpioLeds | SingleLed | None = None
-    button_pin: int | None = 17  # BCM number; low when pressed
+    button_pin: int | None = USUAL_BUTTON_PIN  # BCM number; low when pressed
     array: "Array | None" = None  # of a board with more than two microphones
 
 

@@ -16,7 +16,8 @@ def speaking_payload(active: bool) -> str:
 
 def discovery(node: str, can_mute: bool, counts_talkers: bool = False) -> tuple[str, str]:
     """The topic and the payload. No entity follows `doa`: ten states a second would swamp the recorder."""
-    prefix, device_id = topic_prefix(node), f"earward_{node}"
+    prefix = topic_prefix(node)
+    device_id = f"earward_{node}"
     components: dict[str, dict[str, object]] = {
         "direction": {
             "platform": "sensor",

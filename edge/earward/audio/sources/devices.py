@@ -56,7 +56,8 @@ class CaptureDevice:
 def quiet_stderr() -> Iterator[None]:
     """ALSA, JACK and PortAudio each write to descriptor 2 themselves, so only redirecting it silences all."""
     sys.stderr.flush()
-    saved, null = os.dup(2), os.open(os.devnull, os.O_WRONLY)
+    saved = os.dup(2)
+    null = os.open(os.devnull, os.O_WRONLY)
     try:
         os.dup2(null, 2)
         yield
@@ -120,7 +121,8 @@ def _by_alsa_name(devices: list[CaptureDevice], wanted: str) -> list[CaptureDevi
     )
     if not match:
         return []
-    card, cards = match[1].strip("\"'"), system_cards()
+    card = match[1].strip("\"'")
+    cards = system_cards()
     number = card if card.isdecimal() else next((key for key in cards if cards[key][0] == card), None)
     if number is None:  # An id is made from the card's name, and cut short.
         found = [

@@ -1,6 +1,7 @@
 """Live capture through PortAudio, which outlasts overruns, stalls and unplugging."""
 
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -28,9 +29,12 @@ from earward.hardware.boards import CAPTURE_RATES_HZ
 
 log = logging.getLogger(__name__)
 
-BUFFER_S = 3.0
+BUFFER_S = 3.0  # a choice: the longest hitch of the reader that loses no audio
 _CHUNK_S = STEP_S / 2
-_FIRST_RETRY_S, _LAST_RETRY_S = 0.5, 5.0
+# Choices. Each attempt to reopen probes every sound card, so the pause between attempts doubles up to the last.
+_FIRST_RETRY_S = 0.5
+_LAST_RETRY_S = 5.0
+_CLOSING_S = 0.5  # many chunks, although PortAudio's thread ends at the next one
 _FORMATS = {
     "u8": pyaudio.paUInt8,
     "s16le": pyaudio.paInt16,
@@ -90,8 +94,11 @@ class MicrophoneSource(Source):
             if not (settings.waits and self._meant):
                 raise
             log.warning("%s Waiting for it.", absence)
-            self.name, self.board, self.stalled = self._meant.title, self._meant, True
-            self.rate_hz, self.channels = settings.rate_hz or RATE_HZ, settings.usual_channels
+            self.name = self._meant.title
+            self.board = self._meant
+            self.stalled = True
+            self.rate_hz = settings.rate_hz or RATE_HZ
+            self.channels = settings.usual_channels
             self._pick(settings)
         else:
             log.info("Listening to %s at %d Hz.", self.name, self.rate_hz)
@@ -102,7 +109,9 @@ class MicrophoneSource(Source):
             array = self._settings.array
             device = choose_device(inputs_of(self._portaudio), wanted, array, self._meant)
             known = (device.board_of(array) if array else None) or device.board
-            self.name, self.card, self.board = device.name, device.card, self._settings.board or known
+            self.name = device.name
+            self.card = device.card
+            self.board = self._settings.board or known
             self.lasting_name = device.lasting_name
             check_channels(self.name, device.channels, self._settings.microphones)
             self._start_stream(device)
@@ -111,7 +120,8 @@ class MicrophoneSource(Source):
             raise
 
     def _start_stream(self, device: CaptureDevice) -> None:
-        settings, board = self._settings, self.board
+        settings = self._settings
+        board = self.board
         self.channels = settings.channels or min(settings.usual_channels, device.channels)
         self._pick(settings)
         # PortAudio converts formats, so 32 bits cost an unknown device nothing and keep a quiet one's detail.
@@ -137,7 +147,8 @@ class MicrophoneSource(Source):
             except OSError as error:
                 reason = error.strerror or error
             else:
-                self.rate_hz, self._layout = rate_hz, PcmLayout(sample_format, rate_hz, self.channels)
+                self.rate_hz = rate_hz
+                self._layout = PcmLayout(sample_format, rate_hz, self.channels)
                 return
         raise AudioError(
             f"{self.name} cannot be opened: {reason}. Check --rate and --channels, and stop the program "
@@ -145,7 +156,8 @@ class MicrophoneSource(Source):
         )
 
     def _until_stall(self) -> Iterator[Block]:
-        resampler, last_audio = Resampler(self.rate_hz, self.inputs), time.monotonic()
+        resampler = Resampler(self.rate_hz, self.inputs)
+        last_audio = time.monotonic()
         while True:
             taken = self._buffer.take(self._layout.frame_bytes)
             if taken is None:
@@ -156,28 +168,34 @@ class MicrophoneSource(Source):
             data, lost = taken
             if self.stalled:
                 log.info("%s is back.", self.name)
-                self.stalled, self.restarts = False, self.restarts + 1
+                self.stalled = False
+                self.restarts += 1
             if lost:
                 self.overruns += 1
                 if self.overruns.bit_count() == 1:  # ever more rarely
                     log.warning("Overrun %d: audio was lost because the machine is too busy.", self.overruns)
                 yield Block(resampler.flush())
-            last_audio = self._accounted = time.monotonic()
-            yield Block(resampler.push(self._layout.decode(data)), -(-lost * RATE_HZ // self.rate_hz))
+            last_audio = time.monotonic()
+            self._accounted = last_audio
+            lost_samples = math.ceil(lost * RATE_HZ / self.rate_hz)
+            yield Block(resampler.push(self._layout.decode(data)), lost_samples)
 
     def _gap(self) -> Block:
         """The time without audio, so that `t` keeps pace with the clock."""
-        since, self._accounted = self._accounted, time.monotonic()
+        since = self._accounted
+        self._accounted = time.monotonic()
         return Block(self.no_samples(), round((self._accounted - since) * RATE_HZ))
 
     def blocks(self) -> Iterator[Block]:
-        self._accounted, retry_s = time.monotonic(), _FIRST_RETRY_S
+        self._accounted = time.monotonic()
+        retry_s = _FIRST_RETRY_S
         while True:
             if self._stream is not None:
                 yield from self._until_stall()
             if not self.stalled:
                 log.warning("%s delivers no audio. Waiting for it; check its cable or switch.", self.name)
-                self.stalled, retry_s = True, _FIRST_RETRY_S
+                self.stalled = True
+                retry_s = _FIRST_RETRY_S
                 yield self._gap()  # tell the outputs first: closing a wedged driver can hang
             self.close()
             for _ in range(round(retry_s / TICK_S)):
@@ -193,7 +211,8 @@ class MicrophoneSource(Source):
         with quiet_stderr():
             if self._stream is not None:
                 # Closing cancels PortAudio's thread, which must not hold the GIL then: let it finish first.
-                self._buffer.closing, deadline = True, time.monotonic() + 0.5
+                self._buffer.closing = True
+                deadline = time.monotonic() + _CLOSING_S
                 with suppress(OSError):
                     while self._stream.is_active() and time.monotonic() < deadline:
                         time.sleep(0.01)
@@ -201,4 +220,5 @@ class MicrophoneSource(Source):
                     self._stream.close()
             if self._portaudio is not None:
                 self._portaudio.terminate()
-        self._stream = self._portaudio = None
+        self._stream = None
+        self._portaudio = None

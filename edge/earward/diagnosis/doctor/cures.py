@@ -4,7 +4,8 @@ import shlex
 
 from earward.diagnosis.faults import Kind
 
-SWAPPED, MIRRORED = "swapped", "mirrored"
+SWAPPED = "swapped"
+MIRRORED = "mirrored"
 
 _ADVICE = {
     Kind.DEAD: "Switch its input on in the mixer. Check the privacy switch, the header and the sound hole.",
@@ -72,7 +73,8 @@ def cure(problem: str, codecs: tuple[str, ...] | None, card: str | None) -> list
     lines = [_ADVICE[problem]]
     for codec in _CONTROLS if codecs is None else codecs:
         if controls := _CONTROLS[codec].get(problem):
-            lines.append(f"{'Or, on' if problem == SWAPPED else 'On'} boards with the {codec.upper()}:")
+            opening = "Or, on" if problem == SWAPPED else "On"
+            lines.append(f"{opening} boards with the {codec.upper()}:")
             lines += [
                 f"  amixer -c {card or 'CARD'} cset name={shlex.quote(name)} {shlex.quote(value)}"
                 for name, value in controls
