@@ -1,6 +1,7 @@
 """From --array, or a model that has one, to the array and the capture device that are meant."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,26 +22,37 @@ from earward.hardware.boards import Board
 log = logging.getLogger(__name__)
 
 
-def _options(boards: list[Board]) -> str:
+def _options(boards: Sequence[Board]) -> str:
     return " or ".join(f"--array {board.name}" for board in boards)
 
 
-def _by_device(settings: SourceSettings) -> tuple[str, Board]:
-    """The capture device's lasting name, and the array that it is."""
-    from earward.audio.sources.devices import choose_device, list_devices
-
-    devices = list_devices()
-    known = [each for each in devices if each.arrays]
-    device = choose_device(devices if settings.device or not known else known, settings.device)
-    if len(device.arrays) == 1:
-        return device.lasting_name, device.arrays[0]
-    if device.arrays:
-        raise SettingsError(
-            f"Several arrays are called {device.name!r}. Say which it is: {_options(device.arrays)}"
-        )
+def _only_one(boards: Sequence[Board], device_name: str) -> Board:
+    if len(boards) == 1:
+        return boards[0]
+    if boards:
+        raise SettingsError(f"Several arrays are called {device_name!r}. Say which it is: {_options(boards)}")
     names = ", ".join(board.name for board in ARRAY_BOARDS)
     raise SettingsError(
-        f"{device.name!r} is no array that Earward knows. Give --array a mics.csv, or one of: {names}"
+        f"{device_name!r} is no array that Earward knows. Give --array a mics.csv, or one of: {names}"
+    )
+
+
+def _connected_array(wanted_device: str | None) -> Board:
+    """The array that the device is. Without --device, a busy one counts too, so that it is waited for."""
+    from earward.audio.sources.device_choice import choose_device
+    from earward.audio.sources.devices import list_devices, system_cards
+
+    devices = list_devices()
+    if wanted_device is not None:
+        device = choose_device(devices, wanted_device)
+        return _only_one(device.arrays, device.name)
+    names = [each.name for each in devices if each.is_sound_card] + [card.name for card in system_cards()]
+    for name in names:
+        if boards := boards_called(name):
+            return _only_one(boards, name)
+    known = ", ".join(board.name for board in ARRAY_BOARDS)
+    raise SettingsError(
+        f"No sound card here is an array that Earward knows: {known}. Check `arecord -l`, or give --array a mics.csv."
     )
 
 
@@ -57,16 +69,16 @@ def with_array(
 ) -> SourceSettings:
     """For a file, auto is the mics.csv beside it."""
     board = array_board(wanted) if wanted else None
+    is_a_file = source not in (None, "-")
     if wanted == AUTO and source is None:
-        device, board = _by_device(settings)
-        settings = replace(settings, device=device)
+        board = _connected_array(settings.device)
         array = board.array
-    elif (
-        wanted == AUTO and source not in (None, "-") and (beside := array_file_in(Path(source or "").parent))
-    ):
+    elif wanted == AUTO and is_a_file and (beside := array_file_in(Path(source or "").parent)):
         array = find_array(beside)
+    elif wanted is None:
+        array = _of_model(model)
     else:
-        array = _of_model(model) if wanted is None else find_array(wanted)
+        array = find_array(wanted)
     if array is None:
         return settings
     if source is None and array.width:

@@ -70,7 +70,7 @@ def test_each_real_take_points_at_its_talkers(shared_data):
 
 
 def test_auto_goes_by_the_devices_name_and_a_pair_gets_a_hint(tmp_path):
-    with SoundCard(tmp_path, talk_around(USB, -100, seconds=20), name="ArrayUAC10") as card:
+    with SoundCard(tmp_path, talk_around(USB, -100, seconds=20), name="ArrayUAC10", rate_hz=16_000) as card:
         with Running([*EARWARD, "listen", "--array", "auto"], **card.env) as listening:
             assert listening.wait_for("doa", lambda each: each["confidence"] > 0.9)[
                 "azimuth_deg"

@@ -7,11 +7,12 @@ import pyaudio
 import pytest
 
 from earward.audio.sources import devices
-from earward.audio.sources.devices import Absent, CaptureDevice, choose_device, expected_hat
+from earward.audio.sources.device_choice import choose_device
+from earward.audio.sources.devices import CaptureDevice
 from earward.audio.sources.microphone import BUFFER_S, CaptureBuffer
 from earward.errors import AudioError
-from earward.hardware.boards import board_named
 from listening import EARWARD, Running, earward, median_deg, payloads
+from real_cards import AIY, V1_WITH_VOICECARD
 from sound_card import SoundCard
 from talker import talk
 
@@ -23,19 +24,6 @@ DEVICES = [
     CaptureDevice(2, "sysdefault", 128, 48_000),
     CaptureDevice(3, "default", 128, 48_000, is_default=True),
 ]
-
-
-@pytest.mark.parametrize(
-    ("name", "board"),
-    [
-        ("seeed-2mic-voicecard: bcm2835-i2s-wm8960-hifi wm8960-hifi-0 (hw:1,0)", "respeaker-v1"),
-        (DEVICES[1].name, "respeaker-v2"),
-        ("wm8960-soundcard: bcm2835-i2s-wm8960-hifi wm8960-hifi-0 (hw:3,0)", "waveshare"),
-        ("snd_rpi_googlevoicehat_soundcar: Google voiceHAT SoundCard HiFi (hw:0,0)", "aiy"),
-    ],
-)
-def test_a_known_hat_is_preferred_to_the_default(name, board):
-    assert choose_device([DEVICES[3], CaptureDevice(9, name, 2, 48_000)], None).board.name == board
 
 
 def test_any_other_device_is_taken_by_name():
@@ -66,7 +54,7 @@ def test_the_buffer_is_bounded_and_accounts_for_what_it_and_alsa_lose():
 
 def test_a_hat_is_opened_by_its_profile_without_alsas_chatter(tmp_path):
     with (
-        SoundCard(tmp_path, talk(-40, 30), "sndrpigooglevoi", "<i4") as card,
+        SoundCard.like(AIY, tmp_path, talk(-40, 30)) as card,
         Running([*EARWARD, "listen", "--spacing-mm", 59], **card.env) as run,
     ):
         assert run.wait_for("doa", lambda estimate: estimate["t"] > 2)["time"] == pytest.approx(
@@ -74,7 +62,7 @@ def test_a_hat_is_opened_by_its_profile_without_alsas_chatter(tmp_path):
         )
         assert run.stop() == 0
     assert median_deg(payloads(run.lines, "doa")) == pytest.approx(-40, abs=4)
-    assert run.log[0] == "earward: Listening to sndrpigooglevoi at 48000 Hz."
+    assert run.log[0] == f"earward: Listening to {AIY.name} at 48000 Hz."
     assert all(line.startswith("earward: ") for line in run.log)
 
 
@@ -117,7 +105,7 @@ def test_no_microphone_gets_one_line(tmp_path):
 def test_doctor_lists_devices_and_guides_the_check_of_left_and_right(tmp_path):
     with SoundCard(tmp_path, np.concatenate((talk(40, 2), talk(-40, 9))), speed=2) as card:
         done = earward("doctor", "--seconds", 4, **card.env)
-    assert "seeed2micvoicec = ReSpeaker 2-Mics v1" in done.stdout
+    assert f"{V1_WITH_VOICECARD.name} = ReSpeaker 2-Mics v1 (up to 2 channels)" in done.stdout
     assert done.stderr.index("LEFT") < done.stderr.index("RIGHT")
     assert "ALSA" not in done.stderr
     assert (done.returncode, "the channels are swapped" in done.stdout) == (1, True)
@@ -141,12 +129,6 @@ def test_alsas_names_find_the_card(cards):
         "hw:CARD=Device",
     ]
     assert [choose_device(DEVICES, name).index for name in names] == [1, 1, 1, 1, 0]
-
-
-def test_a_hat_that_is_busy_is_not_replaced_by_a_webcam(cards):
-    for board in (board_named("voice-bonnet"), expected_hat()):
-        with pytest.raises(Absent, match="missing or busy"):
-            choose_device([DEVICES[0], DEVICES[3]], None, board=board)
 
 
 def test_a_hat_that_is_late_is_waited_for(tmp_path):

@@ -1,4 +1,4 @@
-"""PortAudio's capture devices: listing them without ALSA's chatter, and choosing one by name."""
+"""The machine's capture devices, as PortAudio and the system's card list show them."""
 
 import os
 import re
@@ -7,15 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from earward.errors import AudioError
-from earward.hardware.array import Array
-from earward.hardware.array_boards import boards_called
-from earward.hardware.boards import Board, detect_board, squeeze
+from earward.hardware.array_boards import ARRAY_BOARDS, boards_called, profile_of
+from earward.hardware.boards import BOARDS, Board, detect_board, hats_called
 
 CARDS_PATH = Path("/proc/asound/cards")
-_BUSY_HINT = "A card that another program holds is not listed; docs/pi-setup.md shows how to share it."
 
 
 @dataclass(frozen=True)
@@ -28,18 +25,27 @@ class CaptureDevice:
 
     @property
     def board(self) -> Board | None:
+        """The known two-microphone board that it is."""
         return detect_board(self.name)
+
+    @property
+    def is_hat(self) -> bool:
+        return bool(hats_called(self.name))
 
     @property
     def arrays(self) -> list[Board]:
         """The known arrays that it may be."""
         return boards_called(self.name)
 
-    def board_of(self, array: Array) -> Board | None:
-        """The one of those that has the array's channels."""
-        return next(
-            (each for each in self.arrays if each.array and each.array.channels == array.channels), None
-        )
+    @property
+    def profile(self) -> Board | None:
+        """The known board of either kind."""
+        return profile_of(self.name)
+
+    @property
+    def is_sound_card(self) -> bool:
+        """Not a plugin. An alias that bears just a known card's id counts as that card."""
+        return self.card is not None or any(board.has_id(self.name) for board in (*BOARDS, *ARRAY_BOARDS))
 
     @property
     def card(self) -> str | None:
@@ -100,97 +106,16 @@ def list_devices() -> list[CaptureDevice]:
         portaudio.terminate()
 
 
-class Absent(AudioError):
-    """The board that was meant is not there, or is busy."""
+class SystemCard(NamedTuple):
+    number: str
+    id: str  # as in hw:CARD=...
+    name: str  # that of its driver, and then its own
 
 
-def system_cards() -> dict[str, tuple[str, str]]:
-    """ALSA's id and name for each card's number. Unlike PortAudio, it lists the busy ones too."""
+def system_cards() -> list[SystemCard]:
+    """Unlike PortAudio, it lists the busy ones too."""
     try:
         text = CARDS_PATH.read_text(errors="replace")
     except OSError:
-        return {}
-    return {number: (key, name) for number, key, name in re.findall(r"(?m)^ *(\d+) \[(\S+) *\]: (.*)$", text)}
-
-
-def _by_alsa_name(devices: list[CaptureDevice], wanted: str) -> list[CaptureDevice]:
-    """For plughw:1,0, hw:CARD=Device,DEV=0 and the like. PortAudio offers each card only as hw."""
-    match = re.fullmatch(
-        r"(?i)(?:plughw|hw|sysdefault|default|front|dsnoop):(?:CARD=)?([^,]+)(?:,(?:DEV=)?(\d+)(?:,.*)?)?",
-        wanted,
-    )
-    if not match:
         return []
-    card = match[1].strip("\"'")
-    cards = system_cards()
-    number = card if card.isdecimal() else next((key for key in cards if cards[key][0] == card), None)
-    if number is None:  # An id is made from the card's name, and cut short.
-        found = [
-            each
-            for each in devices
-            if squeeze(card) and squeeze(card) in squeeze(each.name.partition(":")[0])
-        ]
-    else:
-        found = [each for each in devices if each.card == number]
-    return [each for each in found if each.name.endswith(f",{int(match[2] or 0)})")] or [
-        each for each in found if not each.card
-    ]
-
-
-def _named(devices: list[CaptureDevice], wanted: str) -> CaptureDevice:
-    matches = [device for device in devices if wanted in (device.name, device.lasting_name)]
-    matches = matches or _by_alsa_name(devices, wanted)
-    matches = matches or [device for device in devices if squeeze(wanted) in squeeze(device.name)]
-    if len(matches) == 1:
-        return matches[0]
-    names = ", ".join(repr(device.name) for device in matches or devices)
-    if matches:
-        raise AudioError(f"{wanted!r} fits several devices: {names}. Give more of the name to --device.")
-    raise Absent(f"No capture device is called {wanted!r}. Choose from: {names}. {_BUSY_HINT}")
-
-
-def _meant(devices: list[CaptureDevice], board: Board) -> CaptureDevice:
-    """Boards with one codec share their overlays, and so their names."""
-    kin = [each for each in devices if each.board and each.board.codec == board.codec]
-    if not kin:
-        others = f" To use another, give --device: {', '.join(repr(each.name) for each in devices)}." * bool(
-            devices
-        )
-        raise Absent(f"The {board.title} is missing or busy.{others} {_BUSY_HINT}")
-    return min(kin, key=lambda each: each.board != board)
-
-
-def expected_hat(remembered: str | None = None) -> Board | None:
-    """The HAT that the system has, even if it is busy, or else the one that had this name before."""
-    names = [*(name for _, name in system_cards().values()), remembered or ""]
-    return next(filter(None, map(detect_board, names)), None)
-
-
-def choose_device(
-    devices: list[CaptureDevice], wanted: str | None, array: Array | None = None, board: Board | None = None
-) -> CaptureDevice:
-    """The device that `wanted` names; without one, the array, the board, a known HAT or else the default."""
-    is_array = array is not None and len(array) > 2
-    if wanted is None and board and not is_array:
-        return _meant(devices, board)
-    if not devices:
-        raise Absent(f"No microphone was found. Check `arecord -l` and the audio group. {_BUSY_HINT}")
-    if wanted is not None:
-        return _named(devices, wanted)
-    if array and is_array:
-        needed = max(array.channels) + 1
-        device = min(
-            devices,
-            key=lambda each: (
-                not each.board_of(array),
-                each.channels < needed,
-                not each.arrays,
-                not each.is_default,
-            ),
-        )
-        if board and device.channels < needed:
-            raise Absent(
-                f"The {board.title} is missing or busy: no device has {needed} channels. {_BUSY_HINT}"
-            )
-        return device
-    return min(devices, key=lambda device: (not device.board, not device.is_default, device.channels < 2))
+    return [SystemCard(*fields) for fields in re.findall(r"(?m)^ *(\d+) \[(\S+) *\]: (.*)$", text)]

@@ -14,18 +14,12 @@ import pyaudio
 from earward.audio.pcm import PcmLayout, check_channels, check_limits
 from earward.audio.resample import Resampler
 from earward.audio.sources.base import STALL_S, TICK_S, Block, Source, SourceSettings
-from earward.audio.sources.devices import (
-    Absent,
-    CaptureDevice,
-    choose_device,
-    expected_hat,
-    inputs_of,
-    quiet_stderr,
-    start_portaudio,
-)
+from earward.audio.sources.device_choice import Absent, choose_device, meant_board
+from earward.audio.sources.devices import CaptureDevice, inputs_of, quiet_stderr, start_portaudio
 from earward.errors import AudioError
 from earward.framing import RATE_HZ, STEP_S
-from earward.hardware.boards import CAPTURE_RATES_HZ
+from earward.hardware.array_boards import profile_of
+from earward.hardware.boards import CAPTURE_RATES_HZ, Board
 
 log = logging.getLogger(__name__)
 
@@ -85,39 +79,81 @@ class MicrophoneSource(Source):
         self._settings = settings
         self._portaudio: Any = None
         self._stream: Any = None
-        self._meant = settings.board
-        if not (settings.device or settings.board or settings.array):
-            self._meant = expected_hat(settings.last_device)
+        self._meant = meant_board(settings)
+        self._opened_as: str | None = None  # the lasting name of the device that has been heard
+        self._complaint = ""
         try:
-            self._open(settings.device)
+            self._open()
         except Absent as absence:
             if not (settings.waits and self._meant):
                 raise
             log.warning("%s Waiting for it.", absence)
-            self.name = self._meant.title
-            self.board = self._meant
-            self.stalled = True
-            self.rate_hz = settings.rate_hz or RATE_HZ
-            self.channels = settings.usual_channels
-            self._pick(settings)
+            self._expect(self._meant)
         else:
             log.info("Listening to %s at %d Hz.", self.name, self.rate_hz)
 
-    def _open(self, wanted: str | None) -> None:
+    def _expect(self, board: Board) -> None:
+        """Describe a board that is not there yet. If it is the last run's, what was learned of it must still fit."""
+        settings = self._settings
+        last_board = profile_of(settings.last_device or "")
+        if last_board and last_board in (board, *board.candidates) and not settings.device:
+            self.lasting_name = settings.last_device
+            board = last_board
+        self.name = board.title
+        self.board = self._as_used(board)
+        self.stalled = True
+        self.rate_hz = settings.rate_hz or RATE_HZ
+        self.channels = settings.usual_channels
+        self._pick(settings)
+
+    def _as_used(self, found: Board | None) -> Board | None:
+        """The profile to go by. An array's LEDs and layout hold only while all its microphones are used."""
+        array = self._settings.array
+        if self._settings.board or found is None or found.array is None:
+            return self._settings.board or found
+        return (found.wired_as(array) if array else None) or found.without_layout()
+
+    def _open(self) -> None:
+        settings = self._settings
         self._portaudio = start_portaudio()
         try:
-            array = self._settings.array
-            device = choose_device(inputs_of(self._portaudio), wanted, array, self._meant)
-            known = (device.board_of(array) if array else None) or device.board
+            devices = inputs_of(self._portaudio)
+            if self._opened_as:  # Another device may have its number by now, and would have another spacing.
+                devices = [each for each in devices if each.lasting_name == self._opened_as]
+            device = choose_device(devices, settings.device, settings.array, self._meant)
+            self._check_firmware(device)
+            check_channels(device.name, device.channels, settings.microphones)
             self.name = device.name
             self.card = device.card
-            self.board = self._settings.board or known
+            self.board = self._as_used(device.profile)
             self.lasting_name = device.lasting_name
-            check_channels(self.name, device.channels, self._settings.microphones)
             self._start_stream(device)
+            self._opened_as = device.lasting_name
         except BaseException:
             self.close()
             raise
+
+    def _check_firmware(self, device: CaptureDevice) -> None:
+        board = device.profile
+        if board is None or board.raw_channels_cure is None or device.channels >= board.channels:
+            return
+        problem = (
+            f"{device.name} has {device.channels} of its {board.channels} channels. {board.raw_channels_cure}"
+        )
+        if max(self._settings.microphones) >= device.channels:
+            raise AudioError(problem)
+        log.warning("%s", problem)  # Its owner may have routed raw microphones to the channels that it has.
+
+    def _reopen(self) -> None:
+        """Tell once of a device that is back and cannot be used. Of an absent one the user has been told."""
+        try:
+            self._open()
+        except Absent:
+            pass
+        except (AudioError, OSError) as error:
+            if str(error) != self._complaint:
+                log.warning("%s Waiting for it.", error)
+            self._complaint = str(error)
 
     def _start_stream(self, device: CaptureDevice) -> None:
         settings = self._settings
@@ -202,9 +238,7 @@ class MicrophoneSource(Source):
                 yield self._gap()
                 time.sleep(TICK_S)
             retry_s = min(2 * retry_s, _LAST_RETRY_S)
-            with suppress(AudioError, OSError):
-                # By name and not by number, and never another device, whose spacing would differ.
-                self._open(self._settings.device or self.lasting_name)
+            self._reopen()
             yield self._gap()
 
     def close(self) -> None:
