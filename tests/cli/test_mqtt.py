@@ -195,7 +195,7 @@ def test_discovery_follows_home_assistants_schema_and_its_templates_read_the_mes
     ]
     sent = {f"earward/Living-room_2/{message.topic}": json.loads(message.payload()) for message in messages}
     sent["earward/Living-room_2/speaking"] = {"active": True}
-    components = config["components"].values()
+    components = [each for name, each in config["components"].items() if name != "talkers"]
     states = [
         (
             each["platform"],
@@ -206,3 +206,10 @@ def test_discovery_follows_home_assistants_schema_and_its_templates_read_the_mes
     on, off = ("binary_sensor", "ON"), ("binary_sensor", "OFF")
     assert states == [("sensor", "-31.5"), on, off, ("switch", "ON"), on]
     assert len({each["unique_id"] for each in components}) == 5
+
+
+def test_discovery_removes_the_entities_of_options_that_are_not_given():
+    """As Home Assistant's MQTT page says under "Device discovery payload": nothing but the platform."""
+    components = json.loads(discovery("pi", can_mute=False, counts_talkers=False)[1])["components"]
+    assert components["talkers"] == {"platform": "sensor"}
+    assert components["muted"] == {"platform": "binary_sensor"}

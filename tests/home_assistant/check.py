@@ -12,6 +12,7 @@ import pytest
 
 from earward.hardware.array_boards import find_array
 from listening import EARWARD, Running, wait_until
+from real_cards import FOUR_MIC, V2
 from sound_card import SoundCard
 from talker import talk, talk_around
 
@@ -101,10 +102,8 @@ def test_every_entity_follows_the_daemon_across_a_restart_of_each_of_the_three(b
     quiet = np.random.default_rng(0).normal(0, 3e-4, voice(0).shape).astype(np.float32)
     broker.start()
     with ExitStack() as stack:
-        name = "seeed4micvoicec" if array else "seeed2micvoicec"
-        card = stack.enter_context(
-            SoundCard(tmp_path, np.tile(quiet, (12, 1)), name, "<i4" if array else "<i2", speed=1)
-        )
+        real = FOUR_MIC if array else V2
+        card = stack.enter_context(SoundCard.like(real, tmp_path, np.tile(quiet, (12, 1)), speed=1))
         home, daemon = Home(tmp_path / "home", broker.port, stack), listen()
         home.shows(at_rest | {DIRECTION: "unknown", LAMP: "off"})
         say(-40)
@@ -141,4 +140,30 @@ def test_every_entity_follows_the_daemon_across_a_restart_of_each_of_the_three(b
 
         card.running = False
         home.shows({PROBLEM: "on"})
+        home.stop()
+
+
+def test_an_entity_goes_with_its_option_and_comes_back_with_it(broker, tmp_path):
+    options = ("--talkers", 2, "--serial", tmp_path / "absent")
+    lasting = {DIRECTION: "unknown", SPEECH: "off", MUTE: "off"}
+    optional = {TALKERS: "0", MUTED: "off"}
+    broker.start()
+    with ExitStack() as stack:
+        home = Home(tmp_path / "home", broker.port, stack)
+        daemon = broker.listen(*options, node="kitchen")
+        home.shows(lasting | optional)
+
+        daemon.stop()
+        daemon = broker.listen(node="kitchen")
+        home.shows(lasting | dict.fromkeys(optional))  # None stands for a removed entity.
+
+        # The removal is retained, and must neither bring them back nor harm the others.
+        home.stop()
+        home.start()
+        home.shows(lasting)
+        assert not optional.keys() & home.states.keys()
+
+        daemon.stop()
+        broker.listen(*options, node="kitchen")
+        home.shows(lasting | optional)
         home.stop()

@@ -2,7 +2,8 @@
 
     core.py CONFIG_FOLDER BROKER_PORT
 
-It prints each new state as a line of JSON, and calls a service for each line `DOMAIN SERVICE ENTITY` on stdin.
+It prints each new state as a line of JSON, with null for an entity that is removed, and calls a service for each line
+`DOMAIN SERVICE ENTITY` on stdin.
 """
 
 import asyncio
@@ -16,8 +17,8 @@ from homeassistant.setup import async_setup_component
 
 @core.callback
 def show(event):
-    if state := event.data["new_state"]:
-        print(json.dumps([state.entity_id, state.state]), flush=True)
+    state = event.data["new_state"]
+    print(json.dumps([event.data["entity_id"], state.state if state else None]), flush=True)
 
 
 async def main(folder, port):

@@ -52,24 +52,28 @@ def discovery(node: str, can_mute: bool, counts_talkers: bool = False) -> tuple[
             "json_attributes_topic": prefix + Mute.topic,
             "icon": "mdi:microphone-off",
         },
-    }
-    if counts_talkers:
-        components["talkers"] = {
+        "talkers": {
             "platform": "sensor",
             "state_topic": prefix + TalkerCount.topic,
             "value_template": "{{ value }}",
             "state_class": "measurement",
             "icon": "mdi:account-multiple",
-        }
-    if can_mute:
-        components["muted"] = {
+        },
+        "muted": {
             "platform": "binary_sensor",
             "state_topic": prefix + Mute.topic,
             "value_template": "{{ 'ON' if value_json.muted else 'OFF' }}",
             "icon": "mdi:microphone-off",
-        }
+        },
+    }
+    is_offered = {"talkers": counts_talkers, "muted": can_mute}
     for name, component in components.items():
-        component |= {"name": name.capitalize(), "unique_id": f"{device_id}_{name}"}
+        if is_offered.get(name, True):
+            component |= {"name": name.capitalize(), "unique_id": f"{device_id}_{name}"}
+        else:
+            # Home Assistant keeps an entity that is left out, and removes one that has only its platform.
+            # It ignores that for an entity that it never had, so no memory of earlier options is needed.
+            components[name] = {"platform": component["platform"]}
     release = version("earward")
     payload = {
         "device": {"identifiers": [device_id], "name": f"Earward {node}", "sw_version": release},
