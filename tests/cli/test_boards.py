@@ -5,10 +5,12 @@ import time
 
 import numpy as np
 import pytest
+import soundfile
 
 import real_cards as real
 from earward.hardware.array_boards import find_array
-from listening import EARWARD, Running, payloads
+from earward_cli.main import main
+from listening import EARWARD, Running, earward, payloads
 from sound_card import SoundCard
 from talker import hush, off_deg, talk, talk_around
 from tools import FORMATS
@@ -100,3 +102,31 @@ def test_another_card_that_takes_the_number_is_not_listened_to(tmp_path):
         assert not any("is back" in line for line in run.log)
         card.plug()
         run.wait_for_log(f"{real.V2.name} is back")
+
+
+def test_a_respeaker_lite_is_told_that_it_has_one_signal(tmp_path):
+    with SoundCard.like(real.LITE, tmp_path, talk(25, 40)[:, [0, 0]]) as card:
+        with Running(LISTEN, **card.env) as run:
+            run.wait_for_log("are identical. The ReSpeaker Lite's USB firmware")
+        report = earward("doctor", "--seconds", 3, **card.env).stdout
+    assert "can give no direction" in report and "amixer" not in report
+
+
+def test_an_xvf3800_whose_raw_channels_are_off_gets_its_firmware_and_its_switches(tmp_path, capsys):
+    soundfile.write(tmp_path / "take.wav", np.hstack((talk(0), np.zeros((48_000, 4)))), 16_000)
+    assert main(["doctor", str(tmp_path / "take.wav"), "--array", "xvf3800"]) == 1
+    report = capsys.readouterr().out
+    assert "6-channel USB firmware" in report
+    assert "cset name='Headset Capture Switch' on,on,on,on,on,on" in report
+
+
+@pytest.mark.parametrize(("board", "is_a_fault"), [("uma-8", False), ("matrix-voice", True)])
+def test_faint_speech_is_no_fault_of_a_uma_8(tmp_path, capfd, caplog, board, is_a_fault):
+    samples = talk_around(find_array(board), 40, seconds=4)
+    samples *= 10 ** (-70 / 20) / samples[:, 0].std()
+    soundfile.write(tmp_path / "take.wav", samples, 16_000, "FLOAT")
+    for command in ("doctor", "listen"):
+        main([command, str(tmp_path / "take.wav"), "--array", board])
+        printed = capfd.readouterr()
+        assert ("very quiet" in printed.out + printed.err + caplog.text) == is_a_fault
+    assert off_deg(payloads(printed.out, "doa"), 40) < 5

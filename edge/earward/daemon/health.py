@@ -4,6 +4,7 @@ import logging
 import time
 
 from earward.audio.sources import Source
+from earward.diagnosis.board_faults import firmware_cure, is_natural
 from earward.diagnosis.faults import MAY_BE_HOUSED, ROTATED, Fault, Kind, too_long
 from earward.diagnosis.room_fit import POOR_FIT
 from earward.hardware.device import CHECK_WIRING, Device
@@ -49,6 +50,7 @@ class HealthWatch:
             self._cures[misreading.problem] = misreading.cure
             return (misreading.problem,)
         faults = () if misreading else localizer.faults
+        faults = tuple(fault for fault in faults if not is_natural(fault, self._source.board))
         self._cures |= {str(fault): self._cure(fault) for fault in faults}
         problems = tuple(map(str, faults))
         if localizer.bad_samples > self._bad_samples:
@@ -64,7 +66,8 @@ class HealthWatch:
         needed_m, spacing_m = self._localizer.needed_spacing_m, self._localizer.spacing_m
         if fault.kind is Kind.APART and needed_m:
             return f"{too_long(needed_m, spacing_m).capitalize()}. {fault.cause}"
-        return f"{fault.cause} Run `earward doctor` on this source for the cure.".lstrip()
+        cause = firmware_cure(fault, self._source.board) or fault.cause
+        return f"{cause} Run `earward doctor` on this source for the cure.".lstrip()
 
     def _known_device(self) -> Device | None:
         device = self._localizer.device

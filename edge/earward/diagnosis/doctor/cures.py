@@ -33,6 +33,12 @@ _WM8960_INPUTS = [
     ("Capture Switch", "on,on"),
 ]
 _AIC3104_FIXED_GAIN = [("AGC Switch", "off,off")]
+# From owners' reports: a mixer state that was stored under the 2-channel firmware leaves the other four off.
+_XVF3800_ALL_ON = [
+    ("Headset Capture Switch", "on,on,on,on,on,on"),
+    ("Headset Capture Volume", "60,60,60,60,60,60"),
+]
+_HAT_CODECS = ("wm8960", "aic3104")
 
 
 def _wm8960_gain(boost: int, volume: int) -> list[tuple[str, str]]:
@@ -65,13 +71,14 @@ _CONTROLS: dict[str, dict[str, list[tuple[str, str]]]] = {
         Kind.CLIPPED: [*_AIC3104_FIXED_GAIN, ("PGA Capture Volume", "50,50")],  # 25 dB, in steps of 0.5
         Kind.QUIET: [*_AIC3104_FIXED_GAIN, ("PGA Capture Volume", "70,70")],
     },
+    "xvf3800": {Kind.DEAD: _XVF3800_ALL_ON, Kind.QUIET: _XVF3800_ALL_ON},
 }
 
 
 def cure(problem: str, codecs: tuple[str, ...] | None, card: str | None) -> list[str]:
-    """Advice, then commands for `codecs`, or for every known codec if that is None."""
+    """Advice, then commands for `codecs`, or for those of all known HATs if that is None."""
     lines = [_ADVICE[problem]]
-    for codec in _CONTROLS if codecs is None else codecs:
+    for codec in _HAT_CODECS if codecs is None else codecs:
         if controls := _CONTROLS[codec].get(problem):
             opening = "Or, on" if problem == SWAPPED else "On"
             lines.append(f"{opening} boards with the {codec.upper()}:")

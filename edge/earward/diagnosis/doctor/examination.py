@@ -8,6 +8,7 @@ import numpy as np
 
 from earward.audio.sources import Source
 from earward.audio.steps import StepCutter
+from earward.diagnosis.board_faults import firmware_cure, is_natural
 from earward.diagnosis.channel_checks import QUIET_DBFS
 from earward.diagnosis.doctor.cures import MIRRORED, SWAPPED, cure
 from earward.diagnosis.doctor.device import Stored, device_findings
@@ -91,6 +92,7 @@ class Examination:
             self._faults.pop(all_of(Kind.DEAD), None)  # only a pause of digital silence
         elif not self._faults and self._levels_dbfs.max() < QUIET_DBFS:
             self._faults[all_of(Kind.QUIET)] = None
+        self._faults = {fault: None for fault in self._faults if not is_natural(fault, source.board)}
 
     def findings(self, sides: bool) -> Iterator[Finding]:
         """With `sides`, the talker was on the left in the first half and on the right in the second."""
@@ -111,10 +113,9 @@ class Examination:
 
     def _cure(self, problem: str) -> list[str]:
         board = self._source.board
-        codecs = (
-            (board.codec,) if board and board.codec else () if board or len(self._model.array) > 2 else None
-        )
-        return cure(problem, codecs, self._source.card)
+        if board:
+            return cure(problem, board.codecs, self._source.card)
+        return cure(problem, () if len(self._model.array) > 2 else None, self._source.card)
 
     def _audio(self) -> Iterator[Finding]:
         source = self._source
@@ -134,7 +135,9 @@ class Examination:
         ]
         yield Finding("levels", f"{', '.join(levels)} at their loudest", None if self._faults else True)
         for fault in self._faults:
-            yield Finding("channels", str(fault), False, self._cure(fault.kind))
+            advice, *commands = self._cure(fault.kind)
+            advice = firmware_cure(fault, self._source.board) or advice
+            yield Finding("channels", str(fault), False, [advice, *commands])
         if self._needed_m and (self._localizer.needed_spacing_m or self._faults):
             text = too_long(self._needed_m, self._model.spacing_m)
             yield Finding("delays", text, None, [] if self._faults else [MAY_BE_HOUSED])
