@@ -6,6 +6,7 @@ from pathlib import Path
 import onnx
 from onnxruntime import quantization
 
+from earward.files import scratch_folder
 from earward_export.graphs import Feed, hushed
 
 _OPERATORS = ["Conv", "ConvTranspose", "Gemm", "MatMul", "Relu", "Clip"]
@@ -23,8 +24,9 @@ def quantize(graph: onnx.ModelProto, nodes: list[str], feeds: list[Feed]) -> onn
     """Quantize these nodes, with the ranges that `feeds` give rise to."""
     if not nodes:  # onnxruntime would take an empty list for "all"
         raise ValueError("the graph has no nodes from the network's int8 modules")
-    with tempfile.TemporaryDirectory() as folder, hushed():
-        source, result = Path(folder, "float.onnx"), Path(folder, "int8.onnx")
+    with scratch_folder(Path(tempfile.gettempdir())) as folder, hushed():
+        source = folder / "float.onnx"
+        result = folder / "int8.onnx"
         onnx.save(graph, source)
         quantization.quantize_static(
             source,

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import posixpath
 import unicodedata
 from collections import defaultdict
@@ -16,7 +17,7 @@ from earward.audio.audio_file import duration_s, find_audio
 from earward.datasets.audacity import audio_of, is_label_track, tracks_in
 from earward.datasets.labels import Label, format_labels, read_label_track, read_labels
 from earward.errors import DatasetError
-from earward.files import write_atomically
+from earward.files import clear_leftovers_of, write_atomically
 from earward.hardware.array import Array, Shape, unit_vectors
 from earward.hardware.array_boards import AUTO, find_array
 from earward.hardware.array_file import FILE_NAME as ARRAY_FILE
@@ -77,6 +78,8 @@ def load_dataset(
     `array` is given.
     """
     path = Path(path)
+    if not path.exists():
+        clear_leftovers_of(Path(os.path.realpath(path)))  # A killed simulation may have set it aside.
     if path.is_file() and path.suffix.lower() in (".csv", ".tsv", ".txt"):
         folder, labels_path = path.parent, path
     elif path.is_dir():

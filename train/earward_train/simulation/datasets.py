@@ -22,7 +22,7 @@ from earward.datasets.dataset import (
     write_labels,
 )
 from earward.errors import SettingsError
-from earward.files import atomic_folder, refuse_overwrite
+from earward.files import atomic_folder, clear_leftovers_of, refuse_overwrite
 from earward.framing import RATE_HZ
 from earward_train.demo_speech import TEST_SPEECH, TRAIN_SPEECH
 from earward_train.responses import Response, ResponseSet
@@ -153,6 +153,7 @@ def simulate_test(
 
 def _refuse_loss(folder: Path, force: bool, inputs: list[Path]) -> None:
     """--force replaces an earlier simulation, but never a folder of anything else."""
+    clear_leftovers_of(folder.resolve())
     if folder.exists() and (folder.is_file() or any(folder.iterdir())) and not (folder / TRUTH_FILE).exists():
         raise SettingsError(f"{folder} already exists, and is no simulated dataset. Choose another name.")
     refuse_overwrite(folder, force)

@@ -24,7 +24,7 @@ from earward.datasets.dataset import (
 )
 from earward.datasets.labels import format_labels, read_labels
 from earward.errors import DatasetError, SettingsError
-from earward.files import atomic_file, exclusive, write_atomically
+from earward.files import atomic_file, clear_leftovers, exclusive, write_atomically
 from earward.framing import RATE_HZ
 from earward.hardware.array import Array
 
@@ -57,12 +57,8 @@ class Store:
         self.spacing_m = self._dataset.spacing_m
         numbered = (_NUMBERED.match(recording.path.name) for recording in self._dataset.recordings)
         self._numbers = count(max((int(match[1]) for match in numbered if match), default=0) + 1)
-        for left_by_a_kill in (
-            *folder.glob(".partial-take-*"),
-            *folder.glob(".partial-labels-*"),
-            *self.speech_folder.glob(".partial-speech-*"),
-        ):
-            left_by_a_kill.unlink()
+        clear_leftovers(folder)
+        clear_leftovers(self.speech_folder)
 
     def __enter__(self) -> Self:
         return self
