@@ -30,7 +30,7 @@ def number_range(low: float, high: float) -> Callable[[str], float]:
 
     def parse(text: str) -> float:
         if not low <= (value := number(text)) <= high:
-            raise ValueError(f"{text} is not from {low:g} to {high:g}.")
+            raise ValueError(f"{str(text).strip()[:40]} is not from {low:g} to {high:g}.")
         return value
 
     return parse
@@ -47,6 +47,6 @@ def angle_list(text: str) -> tuple[float, ...]:
         count = 0
     if not 1 <= count <= _MAX_ANGLES:
         raise ValueError(
-            f"{text!r} is neither a list such as -45,0,45 nor FIRST:LAST:STEP such as -90:90:10."
+            f"{text[:40]!r} is neither a list such as -45,0,45 nor FIRST:LAST:STEP such as -90:90:10."
         )
     return tuple(round(first + index * step, 6) + 0.0 for index in range(count))

@@ -5,6 +5,7 @@ import math
 import re
 import tomllib
 from collections.abc import Collection, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,9 +21,14 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\u00a0\u202f\u2009\u3000", " ")
     | dict.fromkeys("\u200b\u200e\u200f")
 )
-_ASSIGNMENT = re.compile(r"""["']?(?P<key>[\w -]+?)["']?\s*(?P<sign>[=:;\t])[\s=]*(?P<value>.*)""")
+# ++ and *+ never give back what they took. Where two parts could each take the same spaces, a plain + or * would
+# try every way to share them.
+_ASSIGNMENT = re.compile(r"""["']?(?P<key>[\w -]++)["']?\s*(?P<sign>[=:;\t])[\s=]*(?P<value>.*)""")
 _QUOTED = re.compile(r"""("(?:[^"\\]|\\.)*"|'[^']*')[\s;,]*(#.*)?""")
-_NUMBER = r"[-+]?\d+(?:[.,]\d+)?\s*(?:°|º|deg|degrees)?"
+_NUMBER = r"[-+]?\d+(?:[.,]\d+)?\s*+(?:°|º|deg|degrees)?"
+# A string, closed or not; a remark; or a bracket that is in neither.
+_LIST_TOKEN = re.compile(r"""'[^']*'?|"(?:[^"\\]|\\.)*"?|#.*|[\[\]{]""")
+_NO_LIST = 'this is not a list such as ["-60:-30", "10:20"].'
 
 
 class Setting(NamedTuple):
@@ -38,7 +44,7 @@ def parse_number(text: str) -> float:
     except ValueError:
         number = math.nan
     if not math.isfinite(number):
-        raise ValueError(f"{text!r} is not a number.")
+        raise ValueError(f"{text[:40]!r} is not a number.")
     return number
 
 
@@ -46,7 +52,7 @@ def parse_sector(text: str) -> tuple[float, float]:
     """Two angles, as in `-60:-30`."""
     match = re.fullmatch(rf"\s*({_NUMBER})\s*(?::|\.\.|to|;)\s*({_NUMBER})\s*", text.translate(_TYPOGRAPHY))
     if not match:
-        raise ValueError(f"{text!r} is not a sector such as -60:-30.")
+        raise ValueError(f"{text[:40]!r} is not a sector such as -60:-30.")
     return parse_number(match[1]), parse_number(match[2])
 
 
@@ -64,18 +70,27 @@ def _scalar(text: str) -> str:
     return (re.sub(r'\\(["\\])', r"\1", inner) if text[0] == '"' else inner).strip()
 
 
-def _list(text: str, more: Iterator[tuple[int, str]]) -> list[str]:
+def _list(first_line: str, more: Iterator[tuple[int, str]]) -> list[str]:
     """A list may go on over several lines. A list within it is a sector."""
-    while True:
-        try:
-            items = tomllib.loads("items = " + text.replace("°", ""))["items"]
-        except (tomllib.TOMLDecodeError, RecursionError):
-            following = next(more, None) if text.count("\n") < 100 else None
-            if following is None:
-                raise ValueError('this is not a list such as ["-60:-30", "10:20"].') from None
-            text += "\n" + following[1]
-        else:
-            return [":".join(map(str, item)) if isinstance(item, list) else str(item) for item in items]
+    text = "\n".join(_lines_of_list(first_line, more))
+    try:
+        items = tomllib.loads("items = " + text.replace("°", ""))["items"]
+        return [":".join(map(str, item)) if isinstance(item, list) else str(item) for item in items]
+    except (ValueError, RecursionError):
+        raise ValueError(_NO_LIST) from None
+
+
+def _lines_of_list(first_line: str, more: Iterator[tuple[int, str]]) -> Iterator[str]:
+    """Up to the one that closes it."""
+    depth = 0
+    for line in chain([first_line], (line for _, line in more)):
+        tokens = _LIST_TOKEN.findall(line)
+        if "{" in tokens:  # No setting takes a table, and tomllib needs quadratic time for a long dotted key.
+            raise ValueError(_NO_LIST)
+        yield line
+        depth += tokens.count("[") - tokens.count("]")
+        if depth <= 0:
+            return
 
 
 def _unknown(key: str, known: Collection[str]) -> ValueError:

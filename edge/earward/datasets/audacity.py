@@ -1,14 +1,17 @@
 """Audacity's label files: a line for each span, with its start, its end and a text, which here is the angle."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
 from earward.errors import DatasetError
 from earward.text import read_text
 
-_TIME = r"[ \"]*(\d{1,9}(?:[.,]\d{0,12})?(?:[eE][-+]?\d\d?)?)[ \"]*"
-_LINE = re.compile(rf"{_TIME}[\t ;]{_TIME}(?:[\t ;](.*))?")
+_TIME = r"(\d{1,9}(?:[.,]\d{0,12})?(?:[eE][-+]?\d\d?)?)"
+_PADDING = r'[ "]*'
+# (?>...) is matched in one way only. Otherwise each space between the times would be tried as the separator.
+_LINE = re.compile(rf"{_PADDING}{_TIME}(?>{_PADDING}[\t ;]{_PADDING}){_TIME}{_PADDING}(?:[\t ;](.*))?")
 _FIRST_BYTES = 400
 
 
@@ -32,20 +35,24 @@ def tracks_in(folder: Path, audio: dict[str, Path]) -> list[Path]:
     return sorted(path for each in folders for path in each.iterdir() if is_label_track(path))
 
 
-def audio_of(track: Path, audio: dict[str, Path]) -> str:
-    """The name of the file beside it that has its own name, or of the only one there."""
-    beside = {name: path for name, path in audio.items() if path.parent == track.parent}
-    namesakes = [
-        name
-        for name, path in beside.items()
-        if track.stem.casefold() in (path.stem.casefold(), path.name.casefold())
-    ]
-    if len(matches := namesakes or list(beside)) != 1:
-        found = f"could label {' or '.join(matches[:3])}" if matches else "has no audio beside it"
-        raise DatasetError(
-            f"{track} {found}. Give it the name of its audio file, as in walk.txt for walk.wav."
-        )
-    return matches[0]
+def audio_of(tracks: list[Path], audio: dict[str, Path]) -> dict[Path, str]:
+    """For each track, the name of the file beside it that has its own name, or of the only one there."""
+    by_folder: dict[Path, list[str]] = defaultdict(list)
+    by_name: dict[tuple[Path, str], list[str]] = defaultdict(list)
+    for name, path in audio.items():
+        by_folder[path.parent].append(name)
+        for spelling in {path.stem.casefold(), path.name.casefold()}:
+            by_name[path.parent, spelling].append(name)
+    names = {}
+    for track in tracks:
+        matches = by_name[track.parent, track.stem.casefold()] or by_folder[track.parent]
+        if len(matches) != 1:
+            found = f"could label {' or '.join(matches[:3])}" if matches else "has no audio beside it"
+            raise DatasetError(
+                f"{track} {found}. Give it the name of its audio file, as in walk.txt for walk.wav."
+            )
+        names[track] = matches[0]
+    return names
 
 
 def spans(track: Path) -> Iterator[tuple[int, dict[str, str]]]:
@@ -54,7 +61,7 @@ def spans(track: Path) -> Iterator[tuple[int, dict[str, str]]]:
         # A backslash starts the frequencies of the span above.
         if not _lines(line) or line.startswith("\\"):
             continue
-        if not (match := _LINE.fullmatch(line[:1000].strip())):
+        if not (match := _LINE.fullmatch(line.strip())):
             raise DatasetError(
                 f"{track}, row {row} is not a start, an end and an angle. Export the labels again."
             )

@@ -15,7 +15,7 @@ import numpy as np
 
 from earward.audio.audio_file import duration_s, find_audio
 from earward.datasets.audacity import audio_of, is_label_track, tracks_in
-from earward.datasets.labels import Label, format_labels, read_label_track, read_labels
+from earward.datasets.labels import MAX_LABELS, Label, format_labels, read_label_track, read_labels
 from earward.errors import DatasetError
 from earward.files import clear_leftovers_of, write_atomically
 from earward.hardware.array import Array, Shape, unit_vectors
@@ -92,13 +92,12 @@ def load_dataset(
     files = _own_audio(folder)
     if labels_path.exists() and not is_label_track(labels_path):
         rows = read_labels(labels_path, whole_circle=whole is not None)
+        track_of = {}
     else:
         tracks = [labels_path] if labels_path.exists() else tracks_in(folder, files)
-        rows = [
-            row
-            for track in tracks
-            for row in read_label_track(track, audio_of(track, files), whole_circle=whole is not None)
-        ]
+        names = audio_of(tracks, files)
+        rows = _read_tracks(folder, names, whole_circle=whole is not None)
+        track_of = {name: track for track, name in names.items()}
         labels_path = tracks[0] if len(tracks) == 1 else labels_path
     listener = _pair_of(whole, pair) if whole and pair else whole
     if listener and listener.shape in (Shape.LINE, Shape.UPRIGHT, Shape.TILTED):
@@ -110,13 +109,25 @@ def load_dataset(
         )
     labels = _labels_by_file(labels_path, rows, files)
     recordings = tuple(
-        Recording(file, name, _checked_spans(labels_path, file, labels.get(name, [])))
+        Recording(file, name, _checked_spans(track_of.get(name, labels_path), file, labels.get(name, [])))
         for name, file in files.items()
     )
     spacing_m, delay_law = _read_info(folder / INFO_FILE)
     return Dataset(
         folder, recordings, listener.span_m if listener else spacing_m, delay_law, None if pair else whole
     )
+
+
+def _read_tracks(folder: Path, names: dict[Path, str], *, whole_circle: bool) -> list[tuple[str, Label]]:
+    """The labels of Audacity's files, given the name of each one's audio."""
+    rows = []
+    for track, name in names.items():
+        rows += read_label_track(track, name, whole_circle=whole_circle)
+        if len(rows) > MAX_LABELS:
+            raise DatasetError(
+                f"{folder} has more than the limit of {MAX_LABELS:,} labels. Label longer spans."
+            )
+    return rows
 
 
 def _find_microphones(

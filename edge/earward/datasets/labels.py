@@ -113,10 +113,11 @@ def _plain(value: float | None) -> str:
 
 def _check_header(path: Path, table: Table) -> None:
     """Ignoring a column of times as an extra one would silently stretch each label over its whole file."""
+    present = set(table.columns)
     for title, spelling in zip(table.titles, table.columns, strict=True):
         for column, pattern in (("start_s", "start|begin|onset|from$"), ("end_s", "end|stop|offset|to$|dur")):
-            if column not in table.columns and re.match(pattern, spelling):
-                if spelling.startswith("dur") and "start_s" not in table.columns:
+            if column not in present and re.match(pattern, spelling):
+                if spelling.startswith("dur") and "start_s" not in present:
                     continue
                 raise DatasetError(
                     f"{path}, row {table.header_row}: is the column {title.strip()!r} a time within the file? "
@@ -125,8 +126,9 @@ def _check_header(path: Path, table: Table) -> None:
 
 
 def _rows(path: Path, table: Table, columns: Iterable[str]) -> Iterator[tuple[int, dict[str, str]]]:
+    has_ends = "end_s" in table.columns
     for row, cells in table.rows():
-        if cells.get("start_s") and "end_s" in table.columns and "end_s" not in cells:
+        if cells.get("start_s") and has_ends and "end_s" not in cells:
             raise DatasetError(f"{path}, row {row} stops before end_s. Complete it, with decimal points.")
         yield row, {column: cells.get(column, "") for column in columns}
 

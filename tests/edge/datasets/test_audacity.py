@@ -1,6 +1,10 @@
+import cProfile
+import pstats
+
 import pytest
 import soundfile
 
+from earward.datasets import dataset
 from earward.datasets.dataset import load_dataset
 from earward.errors import DatasetError
 from talker import talk
@@ -50,3 +54,45 @@ def test_a_track_that_could_belong_to_two_recordings_is_refused(folder):
     (folder / "labels.txt").write_text(TRACK)
     with pytest.raises(DatasetError, match="could label"):
         load_dataset(folder)
+
+
+def write_tracks(folder, count):
+    """Each labels the audio of its own number with that number."""
+    folder.mkdir()
+    for number in range(count):
+        (folder / f"{number:02}.wav").symlink_to(folder.parent / "walk.wav")
+        (folder / f"{number:02}.txt").write_text(f"1\t2\t{number}")
+    return folder
+
+
+def test_the_work_grows_in_step_with_the_number_of_tracks(folder):
+    calls = {}
+    for count in (20, 80):
+        tracks = write_tracks(folder / str(count), count)
+        with cProfile.Profile() as profile:
+            found = spans(tracks)
+        assert found == [[(1, 2, number)] for number in range(count)]
+        calls[count] = pstats.Stats(profile).total_calls
+    assert calls[80] < 4.4 * calls[20]
+
+
+def test_a_line_with_any_number_of_spaces_is_read_whole_or_refused(folder):
+    spaces = " " * 1_000_000  # Quadratic work would take hours.
+    (folder / "walk.txt").write_text(f"0.1\t0.2\t5\n1{spaces}2{spaces}30")
+    assert spans(folder) == [[(0.1, 0.2, 5), (1, 2, 30)]]
+    (folder / "walk.txt").write_text(f"0.1\t0.2\t5\n1{spaces}x")
+    with pytest.raises(DatasetError, match="row 2"):
+        load_dataset(folder)
+
+
+def test_a_span_past_the_end_names_its_own_track(folder):
+    tracks = write_tracks(folder / "tracks", 2)
+    (tracks / "01.txt").write_text("1\t20\t30")
+    with pytest.raises(DatasetError, match=r"01\.txt, row 1: the span reaches 20 s"):
+        load_dataset(tracks)
+
+
+def test_the_limit_on_labels_counts_all_tracks_together(folder, monkeypatch):
+    monkeypatch.setattr(dataset, "MAX_LABELS", 2)
+    with pytest.raises(DatasetError, match="limit of 2 labels"):
+        load_dataset(write_tracks(folder / "tracks", 3))

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from earward.datasets import labels
 from earward.datasets.labels import Label, format_labels, read_labels
 from earward.errors import DatasetError
+from earward.table import Table
 
 CLEAN = "file,azimuth_deg,start_s,end_s\ncafé.wav,-30.5,0.5,2.25\nb.wav,45,,\n"
 SPANS = "file,azimuth_deg,start_s,end_s\n"
@@ -120,3 +121,21 @@ def test_what_is_written_reads_back(read, rows):
 def test_any_text_gives_valid_labels_or_a_dataset_error(read, body):
     with contextlib.suppress(DatasetError):
         assert all(abs(row[1]) <= 90 for row in read(SPANS + "a.wav,30,,\n" + body))
+
+
+def test_neither_a_title_nor_a_row_is_compared_with_every_column(tmp_path, monkeypatch):
+    comparisons = []
+
+    class Counted(str):
+        __hash__ = str.__hash__
+
+        def __eq__(self, other):
+            comparisons.append(other)
+            return super().__eq__(other)
+
+    column = Table.column
+    monkeypatch.setattr(Table, "column", lambda table, title: Counted(column(table, title)))
+    size = 500
+    (tmp_path / "labels.csv").write_text("file,azimuth_deg,start_s" + ",note" * size + "\na.wav,30,1" * size)
+    assert len(read_labels(tmp_path / "labels.csv")) == size
+    assert size < len(comparisons) < 50 * size

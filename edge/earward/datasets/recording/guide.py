@@ -189,7 +189,8 @@ class Guide:
                 "so there is no need to record again."
             )
         angles = enumerate(self._plan.angles_deg)
-        if missing := [angle for index, angle in angles if index not in {*self._takes, *self._skipped}]:
+        settled = {*self._takes, *self._skipped}
+        if missing := [angle for index, angle in angles if index not in settled]:
             listed = ",".join(f"{angle:g}" for angle in missing)
             cause = "the audio ended or was unusable" if self._cutter.ended else "the audio was unusable"
             cure = cure or f"Record again with: --angles {listed}"
