@@ -9,6 +9,7 @@ import torch
 
 from earward.errors import ModelError
 from earward_train.excerpts import Excerpts
+from earward_train.old_formats.networks import old_network
 from earward_train.tensor_file import load_tensors, save_tensors
 from earward_train.vae import DirectionNetwork
 
@@ -16,7 +17,6 @@ FORMAT_VERSION = 4
 RUN_FILE = "run.pt"
 
 _NETWORKS = {
-    "stock": ("earward_train.stock.network_1", "StockNetwork1"),
     "stock-2": ("earward_train.stock.network", "AdaptiveStockNetwork"),
     "stock-3": ("earward_train.stock.array_network", "WholeStock"),
     "compact-array": ("earward_train.compact.array_vae", "ArrayVAE"),
@@ -70,7 +70,8 @@ def load_run(folder: Path) -> Run:
     try:
         if (version := content["format_version"]) > FORMAT_VERSION:
             raise ModelError(f"{path} has format {version}, from a newer Earward. Upgrade Earward to use it.")
-        module, name = _NETWORKS[content["architecture"]]
+        architecture = content["architecture"]
+        module, name = old_network(architecture, content["settings"]) or _NETWORKS[architecture]
         network = getattr(importlib.import_module(module), name)(**content["settings"])
         network.load_state_dict(content["weights"])
         excerpts = Excerpts(*(tensor.numpy() for tensor in content["excerpts"]))

@@ -11,19 +11,16 @@ from earward.inference.posterior import median_deg
 from earward.model import Model
 from earward_train.compact.array_table import ArrayLaw
 from earward_train.compact.array_vae import ArrayVAE
-from earward_train.compact.calibrator import Calibrator, Lesson, Parts
-from earward_train.compact.fit import Fitter
+from earward_train.compact.calibrator import Calibrator
+from earward_train.compact.fit import Lesson, Parts
 from earward_train.compact.reading import read_device
-from earward_train.corpus import Corpus, thinned
-from earward_train.recipe import estimate_deg
+from earward_train.compact.takes import MIN_TAKE_WINDOWS
+from earward_train.corpus import Corpus
 from earward_train.stock.array_network import ArrayNetwork
 from earward_train.trainer import Trainer
 
-_MAX_CHECKED = 600  # windows
-_BATCH = 24
 _LEAST_TURN_DEG = 4.0  # People do not pace out their places any better.
 _ASTRAY_DEG = 25.0
-_TAKE_WINDOWS = 6  # Fewer cannot speak against a label.
 
 
 def aligned(labels_deg: np.ndarray, heard_deg: np.ndarray, may_turn: bool) -> tuple[int, float]:
@@ -43,15 +40,12 @@ def aligned(labels_deg: np.ndarray, heard_deg: np.ndarray, may_turn: bool) -> tu
 class _Takes:
     """Where the stock network hears each labelled angle."""
 
-    def __init__(self, corpus: Corpus, vae: ArrayVAE) -> None:
-        indices = thinned(corpus.labelled, _MAX_CHECKED)
-        found_deg = estimate_deg(vae, corpus, indices) if len(indices) else np.empty(0)
-        self.labels_deg, group, self.counts = np.unique(
-            corpus.azimuth_deg[indices], return_inverse=True, return_counts=True
-        )
+    def __init__(self, array: Array, labels_deg: np.ndarray, found_deg: np.ndarray) -> None:
+        """From the label of each window, and the angle that was found for it."""
+        self.labels_deg, group, self.counts = np.unique(labels_deg, return_inverse=True, return_counts=True)
         self.heard_deg = np.array([median_deg(found_deg[group == each]) for each in range(len(self.counts))])
-        self._is_line = vae.array.is_line
-        self._may_turn = vae.array.shape not in (Shape.LINE, Shape.TILTED)
+        self._is_line = array.is_line
+        self._may_turn = array.shape not in (Shape.LINE, Shape.TILTED)
 
     def law(self, device: Device, labels_deg: np.ndarray) -> ArrayLaw:
         """From these of the labelled angles."""
@@ -65,7 +59,7 @@ class _Takes:
         """The labels that the others contradict, each with what it should be."""
         should_deg = wrapped(law.sign * (self.heard_deg - law.turn_deg))
         is_off = (np.abs(wrapped(should_deg - self.labels_deg)) > _ASTRAY_DEG) & (
-            self.counts >= _TAKE_WINDOWS
+            self.counts >= MIN_TAKE_WINDOWS
         )
         # A line hears little difference near its ends.
         is_off &= (not self._is_line) | (np.abs(self.labels_deg) < 70)
@@ -78,10 +72,14 @@ class _Takes:
 
 
 class ArrayCalibrator(Calibrator):
+    batch = 24
+
     def __init__(self, corpus: Corpus, trainer: Trainer, array: Array, parts: Parts) -> None:
         super().__init__(corpus, trainer, parts)
         self._model = Model(array=array)
-        self._takes = takes = _Takes(corpus, self._untrained(ArrayLaw(self._model.device.size_m)))
+        stock = self._untrained(ArrayLaw(self._model.device.size_m))
+        takes = _Takes(array, *self._heard(stock, corpus.labelled))
+        self._takes = takes
         for label_deg, should_deg in takes.astray(takes.law(self._model.device, takes.labels_deg)).items():
             self.drop_labels(np.flatnonzero(corpus.azimuth_deg == label_deg), should_deg)
 
@@ -97,17 +95,13 @@ class ArrayCalibrator(Calibrator):
         """The labels of a ring cannot show its size, which only moves the elevation."""
         device = self._model.device
         if self.parts.reader:
-            reading = read_device(self.corpus, self._model, np.union1d(lesson.labelled, lesson.unlabelled))
+            reading = read_device(self.corpus, self._model, lesson.windows)
             device = reading if reading.is_known(self._model.spacing_m) else device
         return self._untrained(self._takes.law(device, self.corpus.azimuth_deg[lesson.labelled]))
 
     def fit(self, lesson: Lesson) -> ArrayVAE:
         vae = self.stock(lesson)
-        return (
-            Fitter(self.corpus, self.trainer, self.parts, _BATCH).fit(vae, lesson)
-            if self.parts.decoder
-            else vae
-        )
+        return self._trained(vae, lesson) if self.parts.decoder else vae
 
     def findings(self, vae: torch.nn.Module) -> Iterator[str]:
         assert isinstance(vae, ArrayVAE)

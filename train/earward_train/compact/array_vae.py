@@ -1,8 +1,7 @@
-"""The compact M2 VAE for an array. As for a pair, its decoder learns a table, and its classifier steers by it.
+"""The compact M2 VAE for an array. `table_vae` has what it shares with that for a pair.
 
 The classes y are the azimuths. The observation x is the mean phasor of the window's direct sound, for each pair
 and each group of bins. It is normal about the table's entry for one of the elevations, which no label gives.
-z says how strongly the direct sound shows in each band, and how noisy the band is.
 """
 
 import math
@@ -19,25 +18,23 @@ from earward.inference.evidence import DIRECT_POOL
 from earward.inference.scan import Scan
 from earward.inference.steering import BANDS
 from earward_train.compact.array_table import ArrayLaw, ArrayTable, Sampling
-from earward_train.compact.vae import Lookup, interpolation
+from earward_train.compact.table_vae import Lookup, TableVAE, interpolation
 from earward_train.stock.array_network import ArrayNetwork, ArrayPooled, Steering
 from earward_train.stock.network import label_density
 from earward_train.tensors import constant
-from earward_train.vae import SemiSupervisedVAE
 
 _GROUP_BINS = 4
 _GROUPS = BINS // _GROUP_BINS
 _HALF_WEIGHT = 4.0  # at which a group counts half
-_HIDDEN = 32
 _HEIGHTS_DEG = 12.0, 22.0  # the mean and the spread of talkers' elevations
 
 
-class ArrayVAE(SemiSupervisedVAE):
+class ArrayVAE(TableVAE):
     architecture = "compact-array"
-    latent_size = 6
     features = ArrayNetwork.features
     int8_modules = (*(f"stock.{name}" for name in ArrayNetwork.int8_modules), "lookup")
     array: Array
+    stock: ArrayNetwork
 
     def __init__(self, channels: list[int], places_mm: list[list[float]], law: dict[str, Any]) -> None:
         super().__init__()
@@ -73,55 +70,30 @@ class ArrayVAE(SemiSupervisedVAE):
             setattr(self, name, constant(value))
 
         self.diffuse_share = nn.Parameter(torch.tensor(0.1))
-        self.typical = nn.Parameter(torch.tensor([[0.5], [2.0]]).repeat(1, BANDS))
-        self.modulation = nn.Linear(self.latent_size, self.typical.numel(), bias=False)
+        self._add_latent_layers(torch.tensor([[0.5], [2.0]]).repeat(1, BANDS))
+        self.half_weights = constant(np.array(_HALF_WEIGHT))
         centres_hz = FREQUENCIES_HZ.reshape(BANDS, -1).mean(axis=1)
         self.to_groups, self.to_bins = (
             constant(interpolation(each, centres_hz).T) for each in (groups_hz, FREQUENCIES_HZ)
-        )
-        self.encoder = nn.Sequential(
-            nn.Linear(2 * BANDS, _HIDDEN), nn.ReLU(), nn.Linear(_HIDDEN, 2 * self.latent_size)
         )
 
     def settings(self) -> dict[str, Any]:
         places_mm = [list(place) for place in self.array.places_mm]
         return {"channels": list(self.array.channels), "places_mm": places_mm, "law": self.law.settings()}
 
-    def summarize(self, cues: Tensor, phasors: Tensor) -> Tensor:
-        return self.stock.summarize(cues, phasors)
-
-    def speech(self, windows: Tensor) -> Tensor:
-        return self.stock.speech(windows)
-
-    def _evidence(self, windows: Tensor) -> tuple[Tensor, Tensor]:
-        """x `(batch, 2 x pairs, groups)`, and how much each group counts, `(batch, 1, groups)` from 0 to 1."""
+    def _pooled(self, windows: Tensor) -> tuple[Tensor, Tensor]:
+        """`(batch, 2 x pairs, groups)` and `(batch, 1, groups)`."""
         sums = ArrayPooled.of(windows).sums[:, DIRECT_POOL].unflatten(-1, (_GROUPS, _GROUP_BINS)).sum(-1)
-        phasors, weights = sums[:, :-1], sums[:, -1:] + 1e-3
-        return phasors / weights, weights / (weights + _HALF_WEIGHT)
+        return sums[:, :-1], sums[:, -1:]
 
-    def observe(self, windows: Tensor) -> Tensor:
-        return self._evidence(windows)[0]
-
-    def _latent(self, x: Tensor, counts: Tensor) -> tuple[Tensor, Tensor]:
-        strengths = torch.cat((counts, 2 * counts * x.square().mean(1, keepdim=True)), 1)
-        mean, spread = self.encoder(4 * strengths.view(len(x), 2 * BANDS, -1).mean(-1) - 1).chunk(2, -1)
-        return mean, nn.functional.softplus(spread) + 1e-3
-
-    def encode(self, windows: Tensor, y: Tensor | None = None) -> dist.TorchDistribution:
-        """It sees magnitudes only. So z cannot hold the angle, and one z serves the sum over all classes."""
-        return dist.Normal(*self._latent(*self._evidence(windows))).to_event(1)
-
-    def _gain_and_precision(self, z: Tensor, from_bands: Tensor) -> tuple[Tensor, Tensor]:
-        """Each `(batch, 1, frequencies)`."""
-        by_band = self.typical + 0.3 * self.modulation(z).view(-1, *self.typical.shape)
-        gain, precision = (by_band @ from_bands).chunk(2, 1)
-        return gain.sigmoid(), precision.exp()
+    def _power(self, x: Tensor) -> Tensor:
+        return 2 * x.square().mean(1, keepdim=True)
 
     def _undirected(self) -> Tensor:
         return self.diffuse_share * self.diffuse
 
     def decode(self, z: Tensor, y: Tensor, windows: Tensor) -> dist.TorchDistribution:
-        gain, precision = (each[:, None] for each in self._gain_and_precision(z, self.to_groups))
+        gain, precision = (each[:, None, None] for each in self._gain_and_precision(z, self.to_groups))
         table = self.table(self.to_decode).unflatten(2, (len(self.log_heights), -1))
         means = gain * torch.tensordot(y, table.permute(3, 2, 0, 1), 1) + self._undirected()
         each_height = dist.Normal(means, (precision * self._evidence(windows)[1][:, None]).rsqrt()).to_event(
@@ -133,7 +105,7 @@ class ArrayVAE(SemiSupervisedVAE):
 
     def generate(self, label: Tensor, latent: Tensor) -> tuple[Tensor, Tensor]:
         """The direct sound at the array's first pair, for a talker who is level with it."""
-        gain, precision = (each[0] for each in self._gain_and_precision(latent[None], self.to_bins))
+        gain, precision = self._gain_and_precision(latent[None], self.to_bins)
         table = self.table(self.to_generate)[:: len(self.array.pairs)]
         real, imaginary = self.lookup(label[None], table.flatten(0, 1).T).split(BINS, 1)
         return torch.atan2(imaginary, real), (precision * gain.square()).rsqrt()
@@ -164,25 +136,17 @@ class ArrayVAE(SemiSupervisedVAE):
             self.coherence.clone(),
         )
 
-    def one_hot(self, azimuth_deg: np.ndarray) -> Tensor:
-        """The class y of each label."""
-        nearest = np.abs(wrapped(azimuth_deg[:, None] - self.angles_deg)).argmin(axis=1)
-        return torch.eye(len(self.log_prior), device=self.device)[nearest]
+    def _classes(self, azimuth_deg: np.ndarray) -> np.ndarray:
+        return np.abs(wrapped(azimuth_deg[:, None] - self.angles_deg)).argmin(axis=1)
 
-    def loss(self, windows: Tensor, y: Tensor | None = None) -> Tensor:
-        """What `enumerated_loss` gives, many times faster."""
-        x, counts = self._evidence(windows)
-        q_z = dist.Normal(*self._latent(x, counts))
-        z = q_z.rsample()
-        latent = (dist.Normal(0.0, 1.0).log_prob(z) - q_z.log_prob(z)).sum(-1, keepdim=True)
-        gain, precision = self._gain_and_precision(z, self.to_groups)
+    def _log_likelihoods(self, x: Tensor, counts: Tensor, z: Tensor) -> tuple[Tensor, Tensor]:
+        gain, precision = (each[:, None] for each in self._gain_and_precision(z, self.to_groups))
         precision, x = precision * counts, x - self._undirected()
         # The table's entries have a length of 1, so only their product with x depends on the direction.
         fits = (precision * gain * x).flatten(1) @ self.table(self.to_decode).flatten(0, 1)
         fits = (fits.unflatten(1, (len(self.log_heights), -1)) + self.log_heights[:, None]).logsumexp(1)
         common = ((precision / math.tau).log() - precision * (x.square() + gain.square() / 2)).sum((1, 2)) / 2
-        bounds = self.likelihood_weight * (fits + common[:, None]) + self.log_prior + latent
-        return self.loss_of_bounds(bounds, windows, y)
+        return fits, common[:, None]
 
     def classifier_loss(self, windows: Tensor, azimuth_deg: np.ndarray) -> Tensor:
         """The term that alpha weights: the mean of -log q(y|x)."""
@@ -190,5 +154,4 @@ class ArrayVAE(SemiSupervisedVAE):
         return -(label_density(log_q.new_tensor(azimuth_deg), self.angles_deg) * log_q).sum(-1).mean()
 
     def standardized_parameters(self) -> list[nn.Parameter]:
-        """Those with a standard normal prior."""
         return [*self.table.parameters(), self.correction]

@@ -10,7 +10,8 @@ import torch
 from earward.framing import WINDOW_STEPS
 from earward.hardware.array import wrapped
 from earward_train.compact.array_calibration import ArrayCalibrator
-from earward_train.compact.calibrator import Calibrator, Lesson, Parts
+from earward_train.compact.calibrator import Calibrator
+from earward_train.compact.fit import Lesson, Parts
 from earward_train.compact.pair_calibration import PairCalibrator
 from earward_train.corpus import Corpus, thinned
 from earward_train.recipe import Outcome, Recipe, estimate_deg

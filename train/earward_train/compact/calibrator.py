@@ -2,39 +2,25 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 import torch
 
-from earward_train.corpus import Corpus
+from earward_train.compact.fit import Compact, Fitter, Lesson, Parts
+from earward_train.compact.table_vae import TableVAE
+from earward_train.corpus import Corpus, thinned
+from earward_train.recipe import estimate_deg
 from earward_train.trainer import Trainer
-from earward_train.vae import SemiSupervisedVAE
 
-
-@dataclass(frozen=True)
-class Parts:
-    """Each can be taken away, to measure what it adds."""
-
-    reader: bool = True  # the device, read from all the audio
-    decoder: bool = True  # without it the VAE is not trained, and the classifier steers by the law alone
-    unlabelled_term: bool = True  # of the ELBO
-    latent: bool = True  # z
-
-
-class Lesson(NamedTuple):
-    """The windows for one fit."""
-
-    name: str
-    labelled: np.ndarray
-    unlabelled: np.ndarray
-    held_out: np.ndarray  # only for the learning curve
-    time_share: float  # of the budget
+MAX_HEARD = 600  # windows, where the stock network is asked for their angles. No tuning of it is on record.
 
 
 class Calibrator(ABC):
     """On construction it checks the labels. `corpus` then has only those that it believes."""
+
+    batch: ClassVar[int]  # windows in a step of training
 
     def __init__(self, corpus: Corpus, trainer: Trainer, parts: Parts) -> None:
         self.corpus, self.trainer, self.parts = corpus, trainer, parts
@@ -56,12 +42,21 @@ class Calibrator(ABC):
         azimuth_deg[windows] = np.nan
         self.corpus = replace(corpus, azimuth_deg=azimuth_deg)
 
+    def _heard(self, vae: TableVAE, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The labels of an even sample of these windows, and the angles that `vae` gives them."""
+        sample = thinned(windows, MAX_HEARD)
+        heard_deg = estimate_deg(vae, self.corpus, sample) if len(sample) else np.empty(0)
+        return self.corpus.azimuth_deg[sample], heard_deg
+
+    def _trained(self, vae: Compact, lesson: Lesson) -> Compact:
+        return Fitter(self.corpus, self.trainer, self.parts, self.batch).fit(vae, lesson)
+
     @abstractmethod
-    def stock(self, lesson: Lesson) -> SemiSupervisedVAE:
+    def stock(self, lesson: Lesson) -> TableVAE:
         """The stock model, adapted on the lesson's audio. Labels only tell it which way round the angles run."""
 
     @abstractmethod
-    def fit(self, lesson: Lesson) -> SemiSupervisedVAE:
+    def fit(self, lesson: Lesson) -> TableVAE:
         """A trained model."""
 
     @abstractmethod

@@ -1,7 +1,7 @@
 """Fitting one compact VAE: the paper's objective, with the table's prior added."""
 
 from dataclasses import asdict, dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import torch
@@ -9,9 +9,9 @@ from torch import Tensor
 
 from earward.hardware.array import wrapped
 from earward_train.compact.array_vae import ArrayVAE
-from earward_train.compact.calibrator import Lesson, Parts
 from earward_train.compact.device_law import DeviceLaw
 from earward_train.compact.table import Prior
+from earward_train.compact.table_vae import TableVAE
 from earward_train.compact.vae import CompactVAE
 from earward_train.corpus import Corpus, thinned
 from earward_train.recipe import estimate_deg
@@ -27,7 +27,32 @@ _LEAD_SHARE = 0.25  # of the steps, in which the spots are learned from their la
 _SPOT_WINDOWS, _MAX_SPOTS = 2, 100
 _STANDARDIZED_RATE, _NETWORK_RATE = 0.15, 0.02
 
-Compact = TypeVar("Compact", CompactVAE, ArrayVAE)
+Compact = TypeVar("Compact", bound=TableVAE)
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Each can be taken away, to measure what it adds."""
+
+    reader: bool = True  # the device, read from all the audio
+    decoder: bool = True  # without it the VAE is not trained, and the classifier steers by the law alone
+    unlabelled_term: bool = True  # of the ELBO
+    latent: bool = True  # z
+
+
+class Lesson(NamedTuple):
+    """The windows for one fit."""
+
+    name: str
+    labelled: np.ndarray
+    unlabelled: np.ndarray
+    held_out: np.ndarray  # only for the learning curve
+    time_share: float  # of the budget
+
+    @property
+    def windows(self) -> np.ndarray:
+        """All that it learns from."""
+        return np.union1d(self.labelled, self.unlabelled)
 
 
 def new_vae(law: DeviceLaw, labels_deg: np.ndarray, prior: Prior, spacing_m: float) -> CompactVAE:
@@ -35,7 +60,7 @@ def new_vae(law: DeviceLaw, labels_deg: np.ndarray, prior: Prior, spacing_m: flo
     angles_deg, counts = np.unique(labels_deg, return_counts=True)
     most = np.argsort(-counts, kind="stable")[:_MAX_SPOTS]
     spots_deg = np.sort(angles_deg[most][counts[most] >= _SPOT_WINDOWS])
-    vae = CompactVAE(law.settings(), spots_deg.tolist(), asdict(prior), spacing_m, stock_format=2)
+    vae = CompactVAE(law.settings(), spots_deg.tolist(), asdict(prior), spacing_m)
     vae.stock.load_state_dict(StockNetwork.shipped().state_dict())
     return vae.eval()
 
@@ -45,7 +70,7 @@ class Fitter:
     corpus: Corpus
     trainer: Trainer
     parts: Parts
-    batch: int = 96
+    batch: int
 
     def fit(self, vae: Compact, lesson: Lesson) -> Compact:
         """Train it in place."""

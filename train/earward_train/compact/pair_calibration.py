@@ -9,9 +9,9 @@ import torch
 from earward.errors import DatasetError
 from earward.hardware.device import CHECK_WIRING, Device, Doubt
 from earward.model import STOCK_SPACINGS_M, Model
-from earward_train.compact.calibrator import Calibrator, Lesson, Parts
+from earward_train.compact.calibrator import MAX_HEARD, Calibrator
 from earward_train.compact.device_law import DeviceLaw
-from earward_train.compact.fit import Fitter, new_vae
+from earward_train.compact.fit import Lesson, Parts, new_vae
 from earward_train.compact.reading import read_device
 from earward_train.compact.table import FREE_FIELD, SHAPED
 from earward_train.compact.takes import Takes
@@ -25,7 +25,6 @@ _ASIDE_DEG = 15.0  # A single label nearer to 0 tells neither the spacing nor th
 _FAR_OFF = (0.7, 1.5)  # the labels' spacing over the stated one
 _UNREAD = Doubt(0.05, 0.2, 0.1)
 _SPHERE_GROWTH = 0.2  # of the size, over the diameter in Woodworth's law
-_MAX_HEARD = 600  # windows
 # How far the classifier goes by the decoder on a housing: the share of its ripple, and the weight of its likelihood.
 # A bare pair's ripple is the room's, which the stock network already allows for.
 _HOUSED_SHARE, _HOUSED_TRUST = 0.6, 0.02
@@ -33,6 +32,8 @@ _CLEAR_RIPPLE = 0.2  # One of this size that all angles share is the microphones
 
 
 class PairCalibrator(Calibrator):
+    batch = 96
+
     def __init__(self, corpus: Corpus, trainer: Trainer, spacing_m: float | None, parts: Parts) -> None:
         super().__init__(corpus, trainer, parts)
         self._stated_m = spacing_m
@@ -81,10 +82,10 @@ class PairCalibrator(Calibrator):
         return new_vae(law, np.empty(0), FREE_FIELD, self._stated_m or law.size_m).to(self.trainer.device)
 
     def _warped(self, law: DeviceLaw, labelled: np.ndarray) -> Warped:
-        heard, found = thinned(labelled, _MAX_HEARD), Warped(law, [])
-        for _ in range(3 if len(heard) else 0):  # What lies beyond the ends shows only once they have moved.
-            heard_deg = estimate_deg(self._stock(found.law), self.corpus, heard)
-            found = warped(found.law, self.corpus.azimuth_deg[heard], heard_deg)
+        found = Warped(law, [])
+        # What lies beyond the ends shows only once they have moved.
+        for _ in range(3 if len(labelled) else 0):
+            found = warped(found.law, *self._heard(self._stock(found.law), labelled))
         return found
 
     def stock(self, lesson: Lesson) -> CompactVAE:
@@ -97,11 +98,11 @@ class PairCalibrator(Calibrator):
         self.trainer.seeded("weights")
         labels_deg = self.corpus.azimuth_deg[lesson.labelled]
         vae = new_vae(law, labels_deg, SHAPED, self._stated_m or law.effective_spacing_m)
-        vae = Fitter(self.corpus, self.trainer, self.parts).fit(vae, lesson)
+        vae = self._trained(vae, lesson)
         housed, own = float(np.clip(2 * law.bend, 0, 1)), vae.table.common_ripple()
         share = max(_HOUSED_SHARE * housed, own**4 / (own**4 + _CLEAR_RIPPLE**4))
         vae.prior = replace(SHAPED, ripple_share=share, decoder_trust=_HOUSED_TRUST * housed)
-        self._pin(vae, law, thinned(np.union1d(lesson.labelled, lesson.unlabelled), _MAX_HEARD))
+        self._pin(vae, law, thinned(lesson.windows, MAX_HEARD))
         return vae
 
     @torch.no_grad()

@@ -10,7 +10,7 @@ from earward_train.compact.delay_law import DelayLaw, fit_delay_law, peak_delays
 from earward_train.corpus import Corpus
 from earward_train.stock.network import Pooled
 
-_MIN_WINDOWS = 6  # Fewer cannot speak against a label.
+MIN_TAKE_WINDOWS = 6  # Fewer cannot speak against a label.
 _MIN_ANGLES = 5  # With fewer, one cannot tell which take is the odd one.
 _SUSPECT_DELAY = 0.27  # of the delay at 90 degrees; from 30 to 60 degrees is 0.37
 _MAX_GROUPS = 100
@@ -37,14 +37,14 @@ class Takes:
 
     def law(self, without: list[int] | None = None) -> DelayLaw:
         """The delay law of the takes."""
-        weights = np.minimum([len(each) for each in self.windows], 2 * _MIN_WINDOWS).astype(float)
+        weights = np.minimum([len(each) for each in self.windows], 2 * MIN_TAKE_WINDOWS).astype(float)
         weights[without or []] = 0
         return fit_delay_law(self.azimuth_deg, self.phasors, weights)
 
     def mislabelled(self) -> dict[int, float | None]:
         """The takes whose sound contradicts their label, each with its seeming angle, or None if no angle fits."""
         found_s, suspects = peak_delays_s(self.phasors), list[int]()
-        can_tell = np.array([len(each) >= _MIN_WINDOWS for each in self.windows])
+        can_tell = np.array([len(each) >= MIN_TAKE_WINDOWS for each in self.windows])
         law = self.law()
 
         def misfit(law: DelayLaw) -> np.ndarray:

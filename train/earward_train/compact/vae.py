@@ -1,16 +1,15 @@
-"""The compact M2 VAE: its decoder learns a steering table, and its classifier steers the stock network by it.
+"""The compact M2 VAE for a pair. `table_vae` has what it shares with that for an array.
 
 The classes y are the grid's angles, meaning "anywhere in this direction", and then the spots: the labelled
 positions, each with the signature of its own echoes. A talker at a spot is known by those echoes, and a
 talker anywhere else does not suffer from them.
 
-The observation x is the window's mean RTF phasor in each bin and view. It is normal about the table's row;
-z says how strongly the direct sound shows in each band, and how noisy the band is.
+The observation x is the window's mean RTF phasor in each bin and view.
 """
 
 import math
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pyro.distributions as dist
@@ -20,44 +19,27 @@ from torch import Tensor, nn
 from earward.framing import BINS, FREQUENCIES_HZ
 from earward.hardware.geometry import SOUND_SPEED_M_S, diffuse_coherence
 from earward.inference.steering import belief
-from earward_train.compact.delay_law import DelayLaw
 from earward_train.compact.device_law import DeviceLaw
-from earward_train.compact.table import FREE_FIELD, VIEWS, Prior, SteeringTable, rotated
+from earward_train.compact.table import VIEWS, Prior, SteeringTable, rotated
+from earward_train.compact.table_vae import Lookup, TableVAE, interpolation
 from earward_train.compact.warp import bumps
 from earward_train.stock.network import ANGLES_DEG, StockNetwork
-from earward_train.stock.network_1 import StockNetwork1
 from earward_train.tensors import constant
-from earward_train.vae import SemiSupervisedVAE
 
-_STOCK_NETWORKS: dict[int, type[StockNetwork] | type[StockNetwork1]] = {1: StockNetwork1, 2: StockNetwork}
 _GRID = len(ANGLES_DEG)
 _BANDS = 16
-_HIDDEN = 32
 _HALF_WEIGHTS = (1.0, 8.0)  # of each view: the pooled weight at which a bin counts half
 _BACKGROUND = 0.1
-_CORRECTION = (0.015, 0.15, 0.02)  # of a `DelayLaw`: the units of offset, scale and bend
 _SIZES_M = (0.028, 0.26)  # that the stock network has been told of
 _SPOT_TRUST, _SPOT_BIAS, _SPOT_AGREEMENT = 0.2, -3.0, 0.5
 
 
-def interpolation(points: np.ndarray, knots: np.ndarray) -> np.ndarray:
-    """`(points, knots)`: each knot's share in linear interpolation."""
-    return np.stack([np.interp(points, knots, knot) for knot in np.eye(len(knots))], axis=1)
-
-
-class Lookup(nn.Module):
-    """A matrix product under a name of its own, so that export can quantize it."""
-
-    def forward(self, label: Tensor, table: Tensor) -> Tensor:
-        return label @ table
-
-
-class CompactVAE(SemiSupervisedVAE):
-    """The stock network's weights stay as they are, so a dataset is summarised once and training takes seconds."""
-
+class CompactVAE(TableVAE):
     architecture = "compact"
     angles_deg = ANGLES_DEG
-    latent_size = 6
+    law_type: ClassVar[type] = DeviceLaw
+    stock_type: ClassVar[type] = StockNetwork
+    stock: StockNetwork
     CORRECTION_WIDTH_DEG = 25.0
     likelihood_weight = 0.15  # Neighbouring bins, the two views and overlapping windows repeat each other.
 
@@ -67,11 +49,10 @@ class CompactVAE(SemiSupervisedVAE):
         spots_deg: list[float],
         prior: dict[str, Any],
         spacing_m: float,
-        stock_format: int = 1,
+        stock_format: int = 2,
     ) -> None:
         super().__init__()
-        # Runs of formats 1 to 3 have a law of delays alone.
-        self.law = DeviceLaw(**law) if "size_m" in law else DelayLaw(**law)
+        self.law: DeviceLaw = self.law_type(**law)
         self.spots_deg, self.prior, self.spacing_m = spots_deg, Prior(**prior), spacing_m
         span_m = abs(self.law.spacing_m)
         class_shares = np.concatenate(
@@ -84,38 +65,35 @@ class CompactVAE(SemiSupervisedVAE):
         self.background = nn.Parameter(torch.zeros(VIEWS, 2, BINS))
         self.diffuse = constant(np.outer([1, 0], diffuse_coherence(FREQUENCIES_HZ, span_m)))
         self.diffuse_share = nn.Parameter(torch.tensor([0.1, 0.4]).view(VIEWS, 1, 1))
-        self.typical = nn.Parameter(
-            torch.tensor([[0.5, -0.5], [2.0, 2.5]]).view(2, VIEWS, 1, 1).repeat(1, 1, 1, _BANDS)
-        )
-        self.modulation = nn.Linear(self.latent_size, self.typical.numel(), bias=False)
+        typical = torch.tensor([[0.5, -0.5], [2.0, 2.5]]).view(2, VIEWS, 1, 1)
+        self._add_latent_layers(typical.repeat(1, 1, 1, _BANDS))
+        self.half_weights = constant(np.reshape(_HALF_WEIGHTS, (VIEWS, 1, 1)))
         self.bands_to_bins = constant(
             interpolation(np.arange(BINS), np.arange(BINS).reshape(_BANDS, -1).mean(1)).T
         )
 
-        self.encoder = nn.Sequential(
-            nn.Linear(2 * VIEWS * _BANDS, _HIDDEN), nn.ReLU(), nn.Linear(_HIDDEN, 2 * self.latent_size)
-        )
-
-        self.stock_format = stock_format  # Runs of format 1 do not state it.
-        self.stock = _STOCK_NETWORKS[stock_format]().requires_grad_(False)
+        self.stock_format = stock_format
+        self.stock = self.stock_type().requires_grad_(False)
         self.features, self.summary_size = self.stock.features, self.stock.summary_size
         self.int8_modules = (*(f"stock.{name}" for name in self.stock.int8_modules), "lookup")
-        if isinstance(self.law, DeviceLaw):
-            known = belief(replace(self.law.device, size_m=float(np.clip(span_m, *_SIZES_M))))
-            shapes, self._is_swapped = (
-                self.law.sign * bumps(ANGLES_DEG, self.CORRECTION_WIDTH_DEG),
-                self.law.sign < 0,
-            )
-        else:
-            known = self.stock.belief_about(span_m, self.law.bend, self.prior != FREE_FIELD)
-            angles, self._is_swapped = np.radians(ANGLES_DEG), False
-            shapes = np.stack((np.ones(_GRID), np.sin(angles), angles - np.sin(angles)), axis=1) * _CORRECTION
-        self.belief = constant(known)
+        self.belief = constant(self._belief())
+        shapes = self._correction_leads()
         self.correction_shapes = constant(shapes * 2 * np.pi * span_m / SOUND_SPEED_M_S)
         self.frequencies_hz = constant(FREQUENCIES_HZ)
         self.correction = nn.Parameter(torch.zeros(shapes.shape[1], 1), requires_grad=False)
         self.trust = nn.Parameter(torch.zeros(3))
         self.spots_to_grid = constant(interpolation(np.array(spots_deg), ANGLES_DEG))
+
+    def _belief(self) -> np.ndarray:
+        """What the stock network is told of the device."""
+        return belief(replace(self.law.device, size_m=float(np.clip(self.law.size_m, *_SIZES_M))))
+
+    def _correction_leads(self) -> np.ndarray:
+        """`(angles, n)`: the shapes by which `correction` moves the table's delays, as shares of the longest."""
+        return self.law.sign * bumps(ANGLES_DEG, self.CORRECTION_WIDTH_DEG)
+
+    def _is_swapped(self) -> bool:
+        return self.law.sign < 0
 
     def settings(self) -> dict[str, Any]:
         return {
@@ -126,42 +104,19 @@ class CompactVAE(SemiSupervisedVAE):
             "stock_format": self.stock_format,
         }
 
-    def summarize(self, cues: Tensor, phasors: Tensor) -> Tensor:
-        return self.stock.summarize(cues, phasors)
+    def _pooled(self, windows: Tensor) -> tuple[Tensor, Tensor]:
+        """`(batch, VIEWS, 2, BINS)` and `(batch, VIEWS, 1, BINS)`."""
+        return self.stock.views(windows)
 
-    def speech(self, windows: Tensor) -> Tensor:
-        return self.stock.speech(windows)
-
-    def _evidence(self, windows: Tensor) -> tuple[Tensor, Tensor]:
-        """x `(batch, VIEWS, 2, BINS)`, and how much each bin counts, `(batch, VIEWS, 1, BINS)` from 0 to 1."""
-        phasors, weights = self.stock.views(windows)
-        weights = weights + 1e-3
-        return phasors / weights, weights / (weights + weights.new_tensor(_HALF_WEIGHTS).view(VIEWS, 1, 1))
-
-    def observe(self, windows: Tensor) -> Tensor:
-        return self._evidence(windows)[0]
-
-    def _latent(self, x: Tensor, counts: Tensor) -> tuple[Tensor, Tensor]:
-        strengths = torch.cat((counts, counts * x.square().sum(2, keepdim=True)), 1)
-        mean, spread = self.encoder(4 * strengths.view(len(x), -1, BINS // _BANDS).mean(-1) - 1).chunk(2, -1)
-        return mean, nn.functional.softplus(spread) + 1e-3
-
-    def encode(self, windows: Tensor, y: Tensor | None = None) -> dist.TorchDistribution:
-        """It sees magnitudes only. So z cannot hold the angle, and one z serves the sum over all classes."""
-        return dist.Normal(*self._latent(*self._evidence(windows))).to_event(1)
-
-    def _gain_and_precision(self, z: Tensor) -> tuple[Tensor, Tensor]:
-        """Each `(batch, VIEWS, 1, BINS)`."""
-        by_band = self.typical + 0.3 * self.modulation(z).view(-1, *self.typical.shape)
-        gain, precision = (by_band @ self.bands_to_bins).unbind(1)
-        return gain.sigmoid(), precision.exp()
+    def _power(self, x: Tensor) -> Tensor:
+        return x.square().sum(2, keepdim=True)
 
     def _undirected(self) -> Tensor:
         """What reverberation and noise add to x from any angle."""
         return self.diffuse_share * self.diffuse + _BACKGROUND * self.background
 
     def decode(self, z: Tensor, y: Tensor, windows: Tensor) -> dist.TorchDistribution:
-        gain, precision = self._gain_and_precision(z)
+        gain, precision = self._gain_and_precision(z, self.bands_to_bins)
         direct, echoes = (
             torch.tensordot(y, each, 1) for each in (self.table.direct()[:, None], self.table.signatures())
         )
@@ -170,15 +125,14 @@ class CompactVAE(SemiSupervisedVAE):
 
     def generate(self, label: Tensor, latent: Tensor) -> tuple[Tensor, Tensor]:
         """The direct sound alone, for a talker anywhere in that direction."""
-        gain, precision = (each[0, 0] for each in self._gain_and_precision(latent[None]))
+        gain, precision = (each[0, 0] for each in self._gain_and_precision(latent[None], self.bands_to_bins))
         real, imaginary = self.lookup(label[None], self.table.direct()[:_GRID].flatten(1)).split(BINS, 1)
         return torch.atan2(imaginary, real), (
             precision * gain.square() * (real.square() + imaginary.square())
         ).rsqrt()
 
     def _log_likelihoods(self, x: Tensor, counts: Tensor, z: Tensor) -> tuple[Tensor, Tensor]:
-        """log p(x|y,z) as the sum of a part `(batch, classes)`, one matrix product, and a part `(batch, 1)`."""
-        gain, precision = self._gain_and_precision(z)
+        gain, precision = self._gain_and_precision(z, self.bands_to_bins)
         precision, x = precision * counts, x - self._undirected()
         direct, echoes = self.table.direct()[:, None].expand(-1, VIEWS, -1, -1), self.table.signatures()
         # The terms of -precision / 2 * |x - gain * direct - echoes|^2 that depend on y.
@@ -197,8 +151,6 @@ class CompactVAE(SemiSupervisedVAE):
         ) / 2
 
     def step(self, cues: Tensor, phasors: Tensor, history: Tensor, *inputs: Tensor) -> tuple[Tensor, ...]:
-        if not isinstance(self.stock, StockNetwork):
-            return super().step(cues, phasors, history)
         window, parts = self.stock.advance(cues, phasors, history)
         votes = self.stock.votes(parts, self.stock.laid_out(self._steering()))
         return self.probabilities(window[None])[0], self.speech(window[None])[0], window[1:], votes
@@ -210,7 +162,8 @@ class CompactVAE(SemiSupervisedVAE):
 
     def _steered(self, windows: Tensor) -> Tensor:
         """The stock network's logits, steered by the table."""
-        if self._is_swapped:  # It expects the shadow of a housing on the side where the sound comes later.
+        # It expects the shadow of a housing on the side where the sound comes later.
+        if self._is_swapped():
             return self.stock.steered(windows, self._steering().flip(0), self.belief).flip(-1)
         return self.stock.steered(windows, self._steering(), self.belief)
 
@@ -243,22 +196,11 @@ class CompactVAE(SemiSupervisedVAE):
         shares = self.classify(windows).softmax(-1)
         return shares[:, :_GRID] + shares[:, _GRID:] @ self.spots_to_grid if self.spots_deg else shares
 
-    def one_hot(self, azimuth_deg: np.ndarray) -> Tensor:
-        """The class y of each label: its spot, or else the nearest grid angle."""
+    def _classes(self, azimuth_deg: np.ndarray) -> np.ndarray:
+        """A label's spot, or else the nearest grid angle."""
         distances = np.abs(azimuth_deg[:, None] - np.concatenate((ANGLES_DEG, self.spots_deg)))
         distances[:, _GRID:] = np.where(distances[:, _GRID:] == 0, -1, np.inf)
-        return torch.eye(len(self.log_prior), device=self.device)[distances.argmin(axis=1)]
-
-    def loss(self, windows: Tensor, y: Tensor | None = None) -> Tensor:
-        """What `enumerated_loss` gives, many times faster."""
-        x, counts = self._evidence(windows)
-        q_z = dist.Normal(*self._latent(x, counts))
-        z = q_z.rsample()
-        latent = (dist.Normal(0.0, 1.0).log_prob(z) - q_z.log_prob(z)).sum(-1, keepdim=True)
-        by_class, common = self._log_likelihoods(x, counts, z)
-        bounds = self.likelihood_weight * (by_class + common) + self.log_prior + latent
-        return self.loss_of_bounds(bounds, windows, y)
+        return distances.argmin(axis=1)
 
     def standardized_parameters(self) -> list[nn.Parameter]:
-        """Those with a standard normal prior."""
         return [*self.table.parameters(), self.background, self.trust]

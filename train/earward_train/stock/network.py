@@ -8,11 +8,11 @@ import torch
 from torch import Tensor, nn
 
 from earward.framing import BINS, STEP_FRAMES, VOTES, WINDOW_STEPS
-from earward.hardware.device import Device, Doubt
+from earward.hardware.device import Device
 from earward.inference.evidence import AUDIBLE_POOL, CONTEXT, DIRECT_POOL, SUMS_SHAPE, SUMS_SIZE
 from earward.inference.features import FEATURES_2
 from earward.inference.posterior import HALF_CIRCLE_DEG
-from earward.inference.steering import BANDS, BELIEFS, belief, device_inputs, end_odds
+from earward.inference.steering import BANDS, BELIEFS, device_inputs, end_odds
 from earward.model import DEFAULT_SPACING_M
 from earward_train.stock.reader import DeviceReader
 from earward_train.tensor_file import load_tensors
@@ -33,9 +33,6 @@ _BAND_PLACES = [
     np.arange(POOLS * 4 * BANDS).reshape(POOLS, 4, BANDS)[:, row].ravel().tolist() for row in (2, 3)
 ]
 _LABEL_WIDTH_DEG = 1.5
-_SPHERE_GROWTH = 0.2  # of the size, over the diameter in Woodworth's law
-_SIZES_M = (0.028, 0.26)
-_CALIBRATED = Doubt(0.015, 0.1, 0.03)
 
 
 def label_density(azimuth_deg: Tensor, angles_deg: np.ndarray = ANGLES_DEG) -> Tensor:
@@ -280,14 +277,6 @@ class StockNetwork(DirectionNetwork):
         shares = self.head.geometry[:, 2]
         diffuse = (table * shares.view(-1, 1, 1)).sum(0) / shares.sum()
         return self.head(Pooled.of(windows), self.laid_out(table)[None], diffuse[None], belief[None])
-
-    @staticmethod
-    def belief_about(spacing_m: float, bend: float, measured: bool) -> np.ndarray:
-        """What `steered` is told of a device that labels have measured, or else only the ruler."""
-        size_m = spacing_m * (1 + _SPHERE_GROWTH * bend)
-        return belief(
-            Device(float(np.clip(size_m, *_SIZES_M)), bend, doubt=_CALIBRATED if measured else None)
-        )
 
 
 class AdaptiveStockNetwork(StockNetwork):

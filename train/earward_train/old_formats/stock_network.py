@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from earward.framing import BINS, FREQUENCIES_HZ, STEP_FRAMES
 from earward.hardware.geometry import SOUND_SPEED_M_S
-from earward.model import DEFAULT_SPACING_M, STOCK_SPACINGS_M, spacing_inputs
+from earward.model import DEFAULT_SPACING_M, spacing_inputs
 from earward_train.stock.network import ANGLES_DEG
 from earward_train.tensors import constant
 from earward_train.vae import DirectionNetwork
@@ -198,8 +198,3 @@ class StockNetwork1(DirectionNetwork):
     def steered(self, windows: Tensor, table: Tensor, belief: Tensor) -> Tensor:
         """As `StockNetwork.steered`."""
         return self.head(Pooled.of(windows), table.permute(2, 1, 0)[None], belief)
-
-    @staticmethod
-    def belief_about(spacing_m: float, bend: float, measured: bool) -> np.ndarray:
-        """As `StockNetwork.belief_about`."""
-        return np.clip([spacing_m], *STOCK_SPACINGS_M)
