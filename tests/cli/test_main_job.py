@@ -202,11 +202,11 @@ def test_an_interrupted_run_resumes_to_the_same_model(dataset, tmp_path, monkeyp
         train(data, tmp_path / "broken", settings)
     with pytest.raises(ModelError, match="unfinished"):
         load_run(tmp_path / "broken")
-    with pytest.raises(SettingsError, match="other data or options"):
+    with pytest.raises(SettingsError, match="with --seed 3, not --seed 4"):
         train(data, tmp_path / "broken", replace(settings, seed=4))
     retaken = shutil.copytree(dataset, tmp_path / "retaken")
     soundfile.write(retaken / "<i>0.wav", cased(1), 16000)
-    with pytest.raises(SettingsError, match="other data or options"):
+    with pytest.raises(SettingsError, match=r"with other audio in <i>0\.wav"):
         train(load_dataset(retaken), tmp_path / "broken", settings)
     with (
         exclusive(tmp_path / "broken", SettingsError()),

@@ -64,7 +64,7 @@ def load_run(folder: Path) -> Run:
     path = folder if folder.is_file() else folder / RUN_FILE
     if not path.is_file():
         if (folder / "checkpoints").is_dir():
-            raise ModelError(f"{folder} is unfinished. Repeat the earward train command to resume it.")
+            raise ModelError(f"{folder} is unfinished. Repeat the command that began it to resume it.")
         raise ModelError(f"{folder} is not a training run. Make one with: earward train DATASET -o RUN")
     content = load_tensors(path)
     try:

@@ -130,10 +130,7 @@ class Trainer:
         peaks = [(group, group["lr"]) for optimizer in optimizers for group in optimizer.param_groups]
         state: dict[str, Any] = {"step": 0, "progress": 0.0, "seconds": 0.0, "curve": [], "best": None}
         if path.exists():
-            state = load_tensors(path)
-            network.load_state_dict(state["network"])
-            for optimizer, saved in zip(optimizers, state["optimizers"], strict=True):
-                optimizer.load_state_dict(saved)
+            state = _restore(path, network, optimizers)
             groups = (group for optimizer in optimizers for group in optimizer.param_groups)
             peaks = [(group, peak) for group, (_, peak) in zip(groups, peaks, strict=True)]
         saved_at = time.monotonic()
@@ -168,6 +165,22 @@ class Trainer:
             return np.inf
         left_s = self.budget_s - (time.monotonic() - self._started) + spent_s
         return max(1e-9, min(self.budget_s * stage.time_share, left_s))
+
+
+def _restore(path: Path, network: nn.Module, optimizers: Sequence[torch.optim.Optimizer]) -> dict[str, Any]:
+    """Load a stage's checkpoint into these, and return all of it. --force would only resume from it again."""
+    cure = f"Delete {path.parent} to start again."
+    try:
+        state = load_tensors(path)
+    except ModelError as cause:
+        raise ModelError(f"{path} is damaged. {cure}") from cause
+    try:
+        network.load_state_dict(state["network"])
+        for optimizer, saved in zip(optimizers, state["optimizers"], strict=True):
+            optimizer.load_state_dict(saved)
+    except (KeyError, TypeError, ValueError, RuntimeError) as cause:
+        raise ModelError(f"{path} holds another network than this training makes. {cure}") from cause
+    return state
 
 
 def _descend(

@@ -1,19 +1,18 @@
 """`earward train`: from a dataset to a run folder, whatever the architecture."""
 
 import logging
-import os
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from earward.datasets.dataset import Dataset, Recording
+from earward.datasets.dataset import Dataset
 from earward.errors import SettingsError
 from earward.framing import STEP_S
 from earward_train.corpus import Corpus, read_corpus
 from earward_train.recipe import Outcome, find_recipe
 from earward_train.report import write_report
+from earward_train.request import Fingerprint, Request
 from earward_train.room_match import training_match
 from earward_train.run import Run, save_run
 from earward_train.run_folder import checkpoints_in
@@ -23,7 +22,6 @@ from earward_train.vae import DirectionNetwork
 log = logging.getLogger(__name__)
 
 REPORT_FILE = "report.html"
-_FINGERPRINT_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -37,14 +35,6 @@ class TrainSettings:
     minutes: float | None = None  # without a budget every stage runs in full, so the seed decides the result
     seed: int = 0
     device: str = "auto"
-
-
-def _fingerprint(recording: Recording) -> tuple[object, ...]:
-    """Takes that are recorded again have the same name and size, so their last bytes count too."""
-    with recording.path.open("rb") as file:
-        size = file.seek(0, os.SEEK_END)
-        file.seek(max(0, size - _FINGERPRINT_BYTES))
-        return recording.name, size, zlib.crc32(file.read()), recording.labels
 
 
 def _read(dataset: Dataset, network: DirectionNetwork, trainer: Trainer, pair: tuple[int, int]) -> Corpus:
@@ -67,16 +57,14 @@ def train(dataset: Dataset, folder: Path, settings: TrainSettings, *, force: boo
             f"The {settings.architecture} architecture takes only pairs. "
             "Give --arch compact, or choose two channels with --pair."
         )
-    files = [_fingerprint(recording) for recording in dataset.recordings]
-    request: tuple[object, ...] = (
-        files,
-        settings.architecture,
-        name,
-        spacing_m,
-        settings.pair,
-        settings.seed,
-    )
-    request += (dataset.array.channels, dataset.array.places_mm) if dataset.array else ()
+    options = {
+        "arch": settings.architecture,
+        "recipe": name,
+        "pair": list(settings.pair),
+        "spacing_m": spacing_m,
+        "seed": settings.seed,
+    }
+    request = Request("train", options, tuple(map(Fingerprint.of, dataset.recordings)), dataset.array)
     with checkpoints_in(folder, request, force) as checkpoints, threads(recipe.threads):
         trainer = Trainer(checkpoints, settings.seed, device, settings.minutes)
         summarizer = (

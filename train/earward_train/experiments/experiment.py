@@ -21,6 +21,7 @@ from earward_train.evaluation.tracks import dataset_tracks
 from earward_train.experiments.estimates import Estimates, window_keys
 from earward_train.recipe import find_recipe
 from earward_train.run import RUN_FILE, Run, load_run
+from earward_train.run_folder import CannotResumeError
 from earward_train.simulation import redraw_labels
 from earward_train.simulation.label_draws import TRUTH_FILE
 from earward_train.trainer import choose_device
@@ -129,7 +130,10 @@ class Experiment:
         run = self.folder / str(row)
         if not (run / RUN_FILE).exists():
             architecture, _, recipe = row.method.partition("-")
-            train(dataset, run, replace(self.settings, architecture=architecture, recipe=recipe))
+            try:
+                train(dataset, run, replace(self.settings, architecture=architecture, recipe=recipe))
+            except CannotResumeError as error:
+                raise SettingsError(f"{error.cause} Delete that folder to do its row again.") from error
         if not (run / MODEL_FILE).exists():
             self.export(load_run(run), run / MODEL_FILE)
         return Model(run / MODEL_FILE)

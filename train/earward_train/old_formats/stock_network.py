@@ -163,6 +163,10 @@ class StockNetwork1(DirectionNetwork):
 
     def summarize(self, cues: Tensor, phasors: Tensor) -> Tensor:
         scores, context = self.trunk(cues)
+        return self.pool(scores, context, cues, phasors)
+
+    def pool(self, scores: Tensor, context: Tensor, cues: Tensor, phasors: Tensor) -> Tensor:
+        """The summary, from the trunk's outputs."""
         # Softplus, spelled out: onnxruntime's own is several times slower.
         learned = (scores.exp() + 1).log()
         weights = torch.cat((learned, cues[:, _ABOVE_FLOOR_CUE : _ABOVE_FLOOR_CUE + 1].clamp(0, 1)), 1)
@@ -171,13 +175,12 @@ class StockNetwork1(DirectionNetwork):
         )
         return torch.cat((sums.flatten(1), context.mean(1)), 1)
 
+    def speech_logit(self, pooled: Pooled) -> Tensor:
+        """The log-odds behind `speech`."""
+        return self.presence(torch.cat(((pooled.band_weights + 0.1).log() / 3, pooled.context), 1)).flatten()
+
     def speech(self, windows: Tensor) -> Tensor:
-        pooled = Pooled.of(windows)
-        return (
-            self.presence(torch.cat(((pooled.band_weights + 0.1).log() / 3, pooled.context), 1))
-            .flatten()
-            .sigmoid()
-        )
+        return self.speech_logit(Pooled.of(windows)).sigmoid()
 
     def probabilities(self, windows: Tensor, *spacing: Tensor) -> Tensor:
         """For the inputs that `earward.model.spacing_inputs` makes, by default those of a 59 mm HAT."""

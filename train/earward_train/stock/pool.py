@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from earward.audio.audio_file import find_audio
 from earward.errors import DatasetError
 from earward.files import atomic_file
 from earward.framing import STEP_SAMPLES
-from earward.inference.features import FEATURES_2, ONE_PAIR, Pairing, Spectrogram
+from earward.inference.features import FEATURES_2, ONE_PAIR, FeatureSet, Pairing, Spectrogram
 from earward_train.demo_speech import TRAIN_SPEECH
 from earward_train.processor import has_capability
 from earward_train.stock.bodies import random_body
-from earward_train.stock.network import StockNetwork, Trunk
+from earward_train.stock.network import StockNetwork
 from earward_train.stock.scenes import CLIP_SAMPLES, CLIP_STEPS, SESSION_CLIPS, SceneMaker, load_at_speeds
 from earward_train.trainer import Trainer
 
@@ -103,17 +103,19 @@ def make_pools(
     )
 
 
-def features_of(samples: np.ndarray, count: int, pairing: Pairing = ONE_PAIR) -> tuple[Tensor, Tensor]:
+def features_of(
+    samples: np.ndarray, count: int, pairing: Pairing = ONE_PAIR, feature_set: FeatureSet = FEATURES_2
+) -> tuple[Tensor, Tensor]:
     """Cues and phasors `(clips x count, ...)`, for the last `count` steps of `(clips, microphones, samples)`."""
     spectrogram = Spectrogram()
     steps = [spectrogram.push(each) for each in np.split(samples, samples.shape[-1] // STEP_SAMPLES, axis=-1)]
-    cues, phasors = zip(*(FEATURES_2.extract(step, pairing) for step in steps[-count:]), strict=True)
+    cues, phasors = zip(*(feature_set.extract(step, pairing) for step in steps[-count:]), strict=True)
     return torch.from_numpy(np.stack(cues, 1)).flatten(0, 1), torch.from_numpy(np.stack(phasors, 1)).flatten(
         0, 1
     )
 
 
-def run_trunk(trunk: Trunk, cues: Tensor) -> tuple[Tensor, Tensor]:
+def run_trunk(trunk: nn.Module, cues: Tensor) -> tuple[Tensor, Tensor]:
     """In bfloat16, where that is quicker."""
     is_quick = cues.device.type == "cpu" and has_capability("avx512_bf16")
     with torch.autocast("cpu", enabled=is_quick):
