@@ -20,7 +20,7 @@ from earward.diagnosis.guard import Guard, Trust
 from earward.diagnosis.room_fit import RoomFit
 from earward.errors import AudioError, SettingsError
 from earward.framing import RATE_HZ, STEP_SAMPLES
-from earward.hardware.array import Array
+from earward.hardware.array import WIDEST_HOUSED_M, Array
 from earward.hardware.device import Device
 from earward.hardware.device_file import DeviceFile, Hardware
 from earward.hardware.mounting import Mounting
@@ -51,6 +51,8 @@ def adapts(model: Model, adapt: bool | None, smooth: bool) -> bool:
 def _why_not(model: Model) -> str:
     if not model.is_stock:
         return "it is not a stock model"
+    if model.spacing_m > WIDEST_HOUSED_M:
+        return f"microphones over {1000 * WIDEST_HOUSED_M:g} mm apart are taken to be just as they measure"
     return (
         f"it needs {reader_path(model.path).name} beside it"
         if model.read_pairs
@@ -200,7 +202,7 @@ class Localizer:
     @property
     def needed_spacing_m(self) -> float | None:
         """The least that explains the delays, while they are too long for what is known of the device."""
-        return self._guard.delays.needed_m if self._guard and self._guard.delays else None
+        return self._guard.needed_spacing_m if self._guard else None
 
     @property
     def is_rotated(self) -> bool:
@@ -318,7 +320,7 @@ class Localizer:
             trust = self._guard.trust(microphones, without, peak, window or heard, device)
             if trust is Trust.NONE:
                 return None
-            if window and window.verdict and is_the_room and not self._guard.is_in_order(window.history):
+            if window and window.verdict and is_the_room and not self._guard.is_in_order():
                 return None
         if heard:
             self._doubts.note(t, Trust.NONE if self.is_paused else trust)

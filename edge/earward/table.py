@@ -47,13 +47,16 @@ class Table:
         spellings: Mapping[str, Sequence[str]],
         needed: Sequence[str],
         error: type[EarwardError],
+        header_cure: str | None = None,
     ) -> None:
         if text.count("\n") > _MAX_LINES or max(map(len, text.split("\n"))) > _MAX_LINE_LENGTH:
             raise error(
                 f"{path} is past the limit of {_MAX_LINES:,} lines of {_MAX_LINE_LENGTH:,} characters. "
                 "Is it the right file?"
             )
-        self._path, self._error, self._lines = path, error, io.StringIO(text)
+        self._path = path
+        self._error = error
+        self._lines = io.StringIO(text)
         self._names = {spelling: column for column, each in spellings.items() for spelling in each}
         for row, line in enumerate(islice(self._lines, _TITLE_LINES), start=1):
             self.header_row = row
@@ -67,7 +70,8 @@ class Table:
                         f"{path}, row {row}: more than one column could be {twice}. Rename or delete the others."
                     )
                 return
-        raise error(f"{path} has no header that names the columns. Make its first line: {','.join(needed)}")
+        cure = header_cure or f"Make its first line: {','.join(needed)}"
+        raise error(f"{path} has no header that names the columns. {cure}")
 
     def _reader(self, lines: Iterable[str]) -> Any:
         return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)

@@ -115,7 +115,9 @@ def command(
             )
             sinks.append(MqttSink(broker, node, announcement, partial(mute.set, source="mqtt")))
         odas = OdasFormat(
-            localizer.array, offset_deg or 0, source_settings.is_mirrored and len(localizer.array) > 2
+            audio.array or localizer.array,
+            offset_deg or 0,
+            source_settings.is_mirrored and len(localizer.array) > 2,
         )
         feeds = [
             OdasFeed(to, slots)

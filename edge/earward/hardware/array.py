@@ -13,7 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 MAX_MICROPHONES = 16
-SPANS_M = (0.020, 0.330)  # between the two that are farthest apart
+SPANS_M = (0.020, 0.600)  # between the two that are farthest apart
+# The stock model was trained up to this span. A wider array is taken to be open, and so just as large as it measures.
+WIDEST_HOUSED_M = 0.330
 
 _THIN = 0.04  # of the span: a depth that tells nothing
 _ALL_PAIRS_UP_TO = 8
@@ -57,6 +59,10 @@ class Array:
     reference: int | None = field(default=None, compare=False)  # the channel that carries the playback
     width: int = field(default=0, compare=False)  # its sound card's channels, if they are known
     rotates: bool = field(default=False, compare=False)  # Those may arrive shifted round, at any start.
+    # Where two sides sound alike: a vector toward the one that is listened to, if its file names one.
+    facing: Place | None = field(default=None, compare=False)
+    raw_rate_hz: int | None = field(default=None, compare=False)  # of raw PCM, if its file says
+    raw_format: str | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, channels: Sequence[int], places_mm: ArrayLike, name: str = "") -> "Array":
@@ -120,7 +126,21 @@ class Array:
     @property
     def axis(self) -> np.ndarray:
         """Along a line, toward its positive angles; or the side to which a plane listens."""
-        return self._principal[1]
+        shape, axis = self._principal
+        return axis if shape in (Shape.LINE, Shape.SOLID) else self._on_facing_side(axis)
+
+    @property
+    def broadside(self) -> np.ndarray:
+        """Of a line: the level direction that reads as 0 degrees."""
+        if abs(self.axis[2]) < 0.99:
+            across = np.cross((0, 0, 1), self.axis)
+        else:  # Every level direction is broadside to an upright line.
+            across = np.multiply(self.facing or (0, 0, 0), (1, 1, 0))
+            across = across if across.any() else np.array([0.0, 1, 0])
+        return self._on_facing_side(across / np.linalg.norm(across))
+
+    def _on_facing_side(self, vector: np.ndarray) -> np.ndarray:
+        return -vector if self.facing and np.dot(vector, self.facing) < -0.1 else vector
 
     @property
     def is_line(self) -> bool:
@@ -187,7 +207,7 @@ class Array:
     def rest(self, without: Collection[int]) -> "Array":
         """The others, in the same frame."""
         kept = [each for each in range(len(self)) if each not in without]
-        return Array.of(kept, 1000 * self.positions_m[kept])
+        return replace(Array.of(kept, 1000 * self.positions_m[kept]), facing=self.facing)
 
     def blind_side(self, without: Collection[int]) -> np.ndarray | None:
         """If those that are left have two sides that sound alike, and the whole has not: the one that is given up."""
@@ -196,7 +216,7 @@ class Array:
         rest = self.rest(without)
         if rest.is_line and abs(rest.axis[2]) < 0.9:
             across = np.cross(rest.axis, (0, 0, 1))
-            return -_pointing(across / np.linalg.norm(across), (1, 0))
+            return -self._on_facing_side(_pointing(across / np.linalg.norm(across), (1, 0)))
         return (
             -rest.axis if self.shape is Shape.SOLID and rest.shape in (Shape.UPRIGHT, Shape.TILTED) else None
         )
@@ -206,7 +226,10 @@ class Array:
         if len(self) == 2:
             return replace(self, channels=self.channels[::-1])
         places = np.array(self.places_mm) * (-1 if self.is_line else (-1, 1, 1))
-        return replace(self, places_mm=Array.of(self.channels, places).places_mm)
+        facing = self.facing
+        if facing and not self.is_line:
+            facing = (-facing[0], facing[1], facing[2])
+        return replace(self, places_mm=Array.of(self.channels, places).places_mm, facing=facing)
 
     def is_like(self, other: "Array") -> bool:
         """Whether the same channels have the same places, as nearly as a ruler can tell."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from earward.framing import FREQUENCIES_HZ, RATE_HZ
-from earward.hardware.array import Array, unit_vectors
+from earward.hardware.array import WIDEST_HOUSED_M, Array, unit_vectors
 from earward.hardware.geometry import SOUND_SPEED_M_S
 
 USUAL_GROWTH = 1.04  # Even bare microphones act larger than they measure, because of their board and mounts.
@@ -42,7 +42,7 @@ class Device:
     @classmethod
     def measuring(cls, spacing_m: float) -> "Device":
         """The best guess before anything has been heard."""
-        return cls(USUAL_GROWTH * spacing_m)
+        return cls(spacing_m if spacing_m > WIDEST_HOUSED_M else USUAL_GROWTH * spacing_m)
 
     def describe(self, spacing_m: float) -> str:
         """For example "acts like 71 mm, not 52", beside the ruler's spacing."""

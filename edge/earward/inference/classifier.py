@@ -1,6 +1,7 @@
 """Running a classifier with onnxruntime."""
 
 import copy
+import logging
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 
 from earward.errors import ModelError, SettingsError
 from earward.framing import BINS, STEP_FRAMES
-from earward.hardware.array import MAX_MICROPHONES, SPANS_M, Array
+from earward.hardware.array import MAX_MICROPHONES, SPANS_M, WIDEST_HOUSED_M, Array
 from earward.hardware.array_boards import find_array
 from earward.hardware.device import Device
 from earward.hardware.geometry import free_field_delay_s, steering
@@ -18,6 +19,8 @@ from earward.inference.model_file import array_path, damaged, open_graph, reader
 from earward.inference.posterior import AngleGrid
 from earward.inference.scan import Scan
 from earward.inference.steering import device_inputs, end_odds
+
+log = logging.getLogger(__name__)
 
 STOCK_PATH = Path(__file__).parents[1] / "stock.onnx"
 DEFAULT_SPACING_M = 0.059
@@ -38,8 +41,12 @@ def spacing_inputs(angles_deg: np.ndarray, spacing_m: float) -> dict[str, np.nda
 
 
 def check_stock_spacing(spacing_m: float) -> None:
-    """Raise unless the stock model was trained for this spacing."""
-    low, high = STOCK_SPACINGS_M
+    """Raise unless the stock model's network for pairs was trained for this spacing."""
+    _check_spacing_within(STOCK_SPACINGS_M, spacing_m)
+
+
+def _check_spacing_within(limits_m: tuple[float, float], spacing_m: float) -> None:
+    low, high = limits_m
     if not low <= spacing_m <= high:
         raise SettingsError(
             f"the stock model covers spacings of {low * 1000:g} to {high * 1000:g} mm, not {spacing_m * 1000:g}. "
@@ -49,7 +56,7 @@ def check_stock_spacing(spacing_m: float) -> None:
 
 def check_span(array: Array) -> None:
     """The same for an array."""
-    if not (SPANS_M[0] <= array.span_m <= SPANS_M[1] and len(array) <= MAX_MICROPHONES):
+    if not (SPANS_M[0] <= round(array.span_m, 4) <= SPANS_M[1] and len(array) <= MAX_MICROPHONES):
         raise SettingsError(
             f"the stock model covers up to {MAX_MICROPHONES} microphones, {SPANS_M[0] * 1000:g} to "
             f"{SPANS_M[1] * 1000:g} mm across, not {array}. Give their places in millimetres."
@@ -92,6 +99,9 @@ class Model:
             None,
         )  # whether its azimuths are those of the array seen from below
         low, high = STOCK_SPACINGS_M
+        if self.path == STOCK_PATH and spacing_m is not None and not low <= spacing_m <= high:
+            _check_spacing_within(SPANS_M, spacing_m)
+            array = Array.pair(spacing_m)  # The network for arrays serves it.
         is_pair = array is None or (len(array) == 2 and low <= array.span_m <= high)
         if is_pair or self.path != STOCK_PATH:
             self._session, self.info = open_graph(self.path, "classifier")
@@ -149,6 +159,13 @@ class Model:
     def _on_channels_of(self, given: Array, own: Array) -> Array:
         for self.is_mirrored in (False, True):
             if own.has_places_of(given.mirrored() if self.is_mirrored else given):
+                if not own.is_line and replace(own, facing=given.facing).axis @ own.axis < 0:
+                    log.warning(
+                        "%s was calibrated for the side opposite to the one that %s faces, and its directions stay "
+                        "there. To have them on this side, leave out --model.",
+                        *(self.path, given),
+                    )
+                    given = replace(given, facing=None)
                 return replace(given, places_mm=own.places_mm)
         raise SettingsError(
             f"{self.path} was trained for another array than {given}. Leave out --array or --model."
@@ -162,6 +179,8 @@ class Model:
     @property
     def read_pairs(self) -> list[int]:
         """Which of the array's pairs the device is read from: the first lead, and those that are as wide."""
+        if self.array.span_m > WIDEST_HOUSED_M:
+            return []
         lengths_m = self.array.distances_m[tuple(self.array.pairs[self.array.leads()].T)]
         is_known = 0.99 * STOCK_SPACINGS_M[0] < lengths_m[0] < 1.01 * STOCK_SPACINGS_M[1]
         return np.flatnonzero(np.abs(lengths_m / lengths_m[0] - 1) < 0.02)[:2].tolist() if is_known else []

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from earward.framing import BINS, FREQUENCIES_HZ
-from earward.hardware.array import Array, Shape, unit_vectors
+from earward.hardware.array import WIDEST_HOUSED_M, Array, Shape, unit_vectors
 from earward.hardware.device import Device
 from earward.inference.evidence import CONTEXT, SUMS_SHAPE
 from earward.inference.posterior import CIRCLE_DEG, HALF_CIRCLE_DEG
@@ -153,6 +154,8 @@ class Scan:
             narrow / max(wide, 1e-9),
         )
         lengths_m = array.distances_m[tuple(array.pairs.T)]
+        if array.span_m > WIDEST_HOUSED_M:  # The network knows no larger size.
+            device = replace(device, size_m=device.size_m * WIDEST_HOUSED_M / array.span_m)
         return np.array(
             [*belief(device), *make, lengths_m.mean() / array.span_m, self.is_whitened], np.float32
         )
@@ -166,10 +169,11 @@ class Scan:
         array, (x, y, z) = self.array, self.vectors.T
         of_a_line = array.is_line * np.stack((np.abs(x), np.abs(y), np.abs(y) ** 0.25), axis=1)
         of_the_rest = np.stack((z, np.abs(z), (z == 0) & (array.shape is Shape.FLAT)), axis=1)
+        faces_down = array.shape is Shape.FLAT and array.axis[2] < 0
         inputs = {
             "gather": self._gather.T,
             "bearings": np.hstack((of_a_line, of_the_rest)),
-            "rises": self.elevations_deg,
+            "rises": -self.elevations_deg if faces_down else self.elevations_deg,
             "refine": np.eye(len(self.angles_deg)) if array.is_line else _twice_as_fine(),
             "odds": self.odds(unit_vectors(self.angles_deg)),
         }

@@ -24,8 +24,7 @@ class OdasFormat:
         self._offset_deg, self._sign = offset_deg, -1 if mirrored else 1
         self._frame = np.eye(3)
         if array.is_line:
-            ahead = np.cross((0, 0, 1), array.axis) if abs(array.axis[2]) < 0.99 else np.array([0.0, 1, 0])
-            self._frame = np.array([array.axis, ahead / np.linalg.norm(ahead), np.zeros(3)])
+            self._frame = np.array([array.axis, array.broadside, np.zeros(3)])
         self._ids = [0] * SLOTS
 
     def _vector(self, source: Talker | Peak) -> str:

@@ -60,9 +60,10 @@ class PipeSource(Source):
             return layout, pending
         if len(pending) < MAGIC_BYTES:
             raise self._empty()
+        array = settings.array
         layout = PcmLayout(
-            settings.sample_format or PcmLayout.sample_format,
-            settings.rate_hz or PcmLayout.rate_hz,
+            settings.sample_format or (array and array.raw_format) or PcmLayout.sample_format,
+            settings.rate_hz or (array and array.raw_rate_hz) or PcmLayout.rate_hz,
             settings.usual_channels
             if settings.array or (settings.reference or 0) > 1
             else settings.channels or PcmLayout.channels,
