@@ -49,6 +49,12 @@ def low_tones(samples: np.ndarray) -> np.ndarray:
     return samples.reshape(-1, _FRAME).dot(_low_band()).view(np.complex64).reshape(len(samples), -1)
 
 
+def has_bass(samples: np.ndarray, tones: np.ndarray) -> bool:
+    """Whether any channel has a tenth of the bass of white noise that is as loud. A telephone's sound has not."""
+    of_white_noise = samples.var(axis=1) * _FRAME * 3 / 8  # That is the Hann window's energy.
+    return bool(np.any(np.mean(np.abs(tones) ** 2, axis=1) > 0.1 * of_white_noise))
+
+
 class ChannelMonitor:
     """Looks at every step of speech, and at silence once a second.
 
@@ -155,7 +161,7 @@ class ChannelMonitor:
         passing = self._suspect == _SILENT or (self._suspect and not self._wiring and not speech)
         if sound or passing:
             self._suspect, self._looks, self._unclear, self._wiring = None, 0, 0, ()
-        elif speech:
+        elif speech and has_bass(samples, low):
             self._unclear += 1
             if self._unclear >= _PATIENCE[_UNRELATED] and not self._wiring:
                 self._suspect, self._wiring = _UNRELATED, (_UNRELATED,)

@@ -1,20 +1,26 @@
-"""Some sound cards start their channels at another place each time. Silent channels or the delays can show it."""
+"""Channels that arrive in another order than the array states: shifted round by a sound card, or wired wrongly."""
+
+from collections import deque
+from itertools import combinations
 
 import numpy as np
 
-from earward.framing import BINS
+from earward.framing import RATE_HZ
 from earward.hardware.array import Array
-from earward.hardware.device import Device
-from earward.inference.evidence import DIRECT_POOL, sums_of
-from earward.inference.scan import Scan
-from earward.inference.steering import BANDS
+from earward.hardware.geometry import SOUND_SPEED_M_S
 
 _SILENT_RATIO = 50.0  # in power
 _TWINS = 1e-6
-_STEPS_BETWEEN = 3, 15  # of speech, from look to look: at first, and once the order is settled
-_LOOKS_TO_DECIDE, _LOOKS_TO_SETTLE = 3, 30
-_MEMORY = 0.85
-_BETTER, _FAR_BETTER, _EARLY_LOOKS = 1.15, 1.5, 8  # The first looks may hold little but noise.
+
+# These were set by hand, on the validation runs of benchmarks/mistakes.py.
+_CLOSURE_SAMPLES = 0.6  # by which a pair's delay may miss the arrival times that all pairs give
+_MISFIT_SAMPLES = 0.8  # Unequal microphones and a near talker leave less than this.
+_BETTER = 8.0  # Another order has to leave so many times less squared misfit than the stated one.
+_TIE_SAMPLES = 0.1
+_KEPT_LOOKS = 16
+_PATIENCE_LOOKS = 5
+_MOST_EXCHANGES = 3
+_LARGEST_GROWTH = 1.7  # of the delays over the geometry's: a little more than any housing gives
 
 
 def shift_by_silence(array: Array, by_channel: np.ndarray) -> int | None:
@@ -34,56 +40,80 @@ def shift_by_silence(array: Array, by_channel: np.ndarray) -> int | None:
     return next(fits, None)
 
 
-class DelayOrder:
-    """Steers the direct sound as if the microphones' channels were shifted round, and sees which fits best.
+class OrderCheck:
+    """Fits a plane wave to the direct sound's arrival times, with the channels in one order and another.
 
-    A regular ring fits as well either way, only turned, so there it can tell nothing.
+    An order lists, for each microphone, the row on which it really arrives. No delay shows an order that only
+    turns or mirrors the whole array, such as a shift of a regular ring.
     """
 
     def __init__(self, array: Array) -> None:
-        count, scan = len(array), Scan(array, plain=True)
-        self.orders = np.array([np.roll(np.arange(count), -shift) for shift in range(count)])
-        self._first, self._second = (self.orders[:, each] for each in array.pairs.T)
-        self._array, self._gather = array, scan.layout()["gather"]
-        # The bass fits any order, and so it is left out.
-        device = Device.measuring(array.span_m)
-        table = scan.table(scan.phases(device), scan.whitening(scan.coherence(device)))
-        table = table[1:, : 2 * len(array.pairs) * self._gather.shape[1], ::3]
-        self._table = table.reshape(-1, table.shape[2])
-        self._scores, self._looks, self.steps_to_go = np.zeros(count), 0, _STEPS_BETWEEN[0]
-        self.is_wrong = False  # It is, but no one shift puts it right.
+        count = len(array)
+        self._differences = np.eye(count)[array.pairs[:, 1]] - np.eye(count)[array.pairs[:, 0]]
+        self._to_arrivals = np.linalg.pinv(self._differences)
+        self._positions = array.positions_m * RATE_HZ / SOUND_SPEED_M_S  # in samples
+        self._to_direction = np.linalg.pinv(self._positions, rcond=0.04)
+        self._stated = np.arange(count)
+        self._shifts = np.array([np.roll(self._stated, -shift) for shift in range(1, count)])
+        self._exchanges = np.tile(self._stated, (count * (count - 1) // 2, 1))
+        for order, (one, other) in zip(self._exchanges, combinations(range(count), 2), strict=True):
+            order[one] = other
+            order[other] = one
+        self._arrivals: deque[np.ndarray] = deque(maxlen=_KEPT_LOOKS)
+        self._suspect_looks = 0
+        self.shift: np.ndarray | None = None  # the order that mends it, once a shift is proven
+        self.fitting_orders: list[np.ndarray] = []  # once another mistake is proven
 
-    @staticmethod
-    def can_tell(array: Array) -> bool:
-        apart = array.distances_m
-        is_regular = np.allclose(apart, np.roll(apart, 1, (0, 1)), atol=0.05 * array.span_m)
-        return not is_regular and array.has_all_pairs
+    @property
+    def is_suspect(self) -> bool:
+        return self._suspect_looks > 0
 
-    def hear(self, history: np.ndarray) -> np.ndarray | None:
-        """Take the model's history after a step of speech. Returns a better order of the microphones, if any."""
-        self.steps_to_go -= 1
-        if self.steps_to_go:
-            return None
-        self._looks += 1
-        self.steps_to_go = _STEPS_BETWEEN[self._looks >= _LOOKS_TO_SETTLE]
-        self._scores = _MEMORY * self._scores + self._fits(history[0] + history[1])
-        runner_up, best = np.sort(self._scores)[-2:]
-        margin = _FAR_BETTER if self._looks <= _EARLY_LOOKS else _BETTER
-        is_off = self._looks >= _LOOKS_TO_DECIDE and best > margin * self._scores[0] > 0
-        self.is_wrong = bool(is_off and best < _BETTER**0.5 * runner_up)
-        if not is_off or self.is_wrong:
-            return None
-        shift, self._looks = int(self._scores.argmax()), 0
-        self._scores[:] = 0
-        return self.orders[shift]
+    @property
+    def looks_to_go(self) -> int:
+        """The fewest after which `shift` can be set."""
+        return max(_PATIENCE_LOOKS - self._suspect_looks, 1)
 
-    def _fits(self, summary: np.ndarray) -> np.ndarray:
-        pairs, count = self._array.pairs, len(self._array)
-        direct = sums_of(summary, len(pairs))[DIRECT_POOL, : 2 * len(pairs)]
-        cos, sin = (direct.reshape(-1, BINS // BANDS) @ self._gather).reshape(2, len(pairs), BANDS, -1)[
-            :, :, 1:
-        ]
-        matrix = np.zeros((count, count, *cos.shape[1:]), np.complex64)
-        matrix[pairs[:, 0], pairs[:, 1]], matrix[pairs[:, 1], pairs[:, 0]] = cos + 1j * sin, cos - 1j * sin
-        shifted = matrix[self._first, self._second].swapaxes(1, 2)
-        return (np.stack((shifted.real, shifted.imag), axis=2).reshape(count, -1) @ self._table).max(axis=1)
+    def look(self, leads_samples: np.ndarray) -> None:
+        """Take by how much the second microphone of each pair leads the first."""
+        arrivals = self._to_arrivals @ leads_samples
+        if np.abs(self._differences @ arrivals - leads_samples).max() > _CLOSURE_SAMPLES:
+            return  # The pairs have not all heard the same sound.
+        self._arrivals.append(arrivals)
+        orders = self._better_orders()
+        self._suspect_looks = self._suspect_looks + 1 if orders else 0
+        if self._suspect_looks >= _PATIENCE_LOOKS:
+            self.fitting_orders = orders
+            if (self._shifts == orders[0]).all(axis=1).any():
+                self.shift = orders[0]
+        elif self.fitting_orders and self._is_stated_proven():
+            self.fitting_orders = []
+
+    def _misfits(self, orders: np.ndarray) -> np.ndarray:
+        """For each of `(orders, microphones)`, the mean over the looks of the squared misfit in samples."""
+        arrivals = np.array(self._arrivals)[:, orders]
+        directions = arrivals @ self._to_direction.T
+        lengths = np.linalg.norm(directions, axis=2, keepdims=True)
+        directions /= np.maximum(lengths / _LARGEST_GROWTH, 1)
+        return np.square(arrivals - directions @ self._positions.T).sum(axis=2).mean(axis=0)
+
+    def _is_stated_proven(self) -> bool:
+        """A talker for whom the mistake makes no difference proves nothing."""
+        stated, other = self._misfits(np.array([self._stated, self.fitting_orders[0]]))
+        return bool(other > max(_BETTER * stated, _MISFIT_SAMPLES**2))
+
+    def _better_orders(self) -> list[np.ndarray]:
+        """The simplest that fit far better than the stated one: a shift, or else the fewest exchanges."""
+        stated = self._misfits(self._stated[None])[0]
+        if stated < _MISFIT_SAMPLES**2:
+            return []
+        candidates = self._shifts
+        start = self._stated
+        for exchanges in range(_MOST_EXCHANGES + 1):
+            misfits = self._misfits(candidates)
+            if _BETTER * misfits.min() < stated:
+                ties = np.flatnonzero(np.sqrt(misfits) <= np.sqrt(misfits.min()) + _TIE_SAMPLES)
+                return list(candidates[ties[misfits[ties].round(6).argsort(kind="stable")]])
+            if exchanges:
+                start = candidates[misfits.argmin()]
+            candidates = start[self._exchanges]
+        return []

@@ -56,6 +56,7 @@ class DelayCheck:
         self._proven: _Peak | None = None
         self._windows_since = 0
         self._device = Device.measuring(array.span_m)
+        self.leads_samples: np.ndarray | None = None  # of each pair, if this window has shown them all
         self.is_sharp = False  # One delay stands out, so the microphones do hear the same sound.
 
     def _limit(self, pair: int) -> float:
@@ -92,14 +93,15 @@ class DelayCheck:
             return None
         return abs(self._proven.lag_samples) / self._spans[self._proven.pair] * self._array.span_m
 
-    def hear(self, heard: Heard, device: Device) -> Fit:
+    def hear(self, heard: Heard, device: Device, is_urgent: bool = False) -> Fit:
         """Take a window with a sound in it, and what has been learned."""
+        self.leads_samples = None
         if device is not self._device and device.is_known(self._array.span_m):
             self._device = device
         self._windows_since += 1
         self._pool *= _MEMORY
         self._pool += sums_of(heard.history[1], len(self._spans))[DIRECT_POOL]
-        is_due = self._windows_since <= _CALM or self._windows_since % self._stride == 0
+        is_due = is_urgent or self._windows_since <= _CALM or self._windows_since % self._stride == 0
         place = int(heard.probabilities.argmax()) / len(heard.probabilities) if len(self._spans) == 1 else 0
         fit = Fit.GOOD
         if is_due or abs(place - self._last_place) > _MOVED:
@@ -118,7 +120,10 @@ class DelayCheck:
         )
         curves = np.fft.irfft(self._spectra, len(_LAGS), norm="forward")
         least, self.is_sharp, self._is_aside = 2 * _SHARP * float(self._pool[-1].sum()), False, False
-        for pair, (curve, index) in enumerate(zip(curves, curves.argmax(axis=1).tolist(), strict=True)):
+        indices = curves.argmax(axis=1)
+        if np.median(curves[range(count), indices]) > max(least, _STRONG):
+            self.leads_samples = _LAGS[indices]
+        for pair, (curve, index) in enumerate(zip(curves, indices.tolist(), strict=True)):
             peak, top = _Peak(pair, float(_LAGS[index])), float(curve[index])
             self._is_aside |= abs(peak.lag_samples) > _ASIDE * self._spans[pair]
             if top < least or top < -curve.min():  # An inverted channel has a trough.

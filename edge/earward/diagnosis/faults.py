@@ -26,13 +26,18 @@ class Kind(StrEnum):
     DISORDERED = "disordered"
     STATIC = "static"
     APART = "apart"  # Their delay is longer than the spacing allows.
+    COINCIDENT = "coincident"
+    CODED = "coded"
 
 
 _WORDING = {Kind.QUIET: "very quiet", Kind.DISORDERED: "out of order", Kind.STATIC: "loud static"}
 _CAUSES = {
     Kind.APART: "Check --spacing-mm and --pair, or --array. Both microphones must be raw, and share one card's clock.",
     Kind.IDENTICAL: "One microphone feeds both.",
+    Kind.COINCIDENT: "Crossed (XY) or mid-side capsules lie in one place. Use two microphones 30 mm or more apart.",
+    Kind.CODED: "Use the original recording, or keep it as WAV or FLAC, or at a far higher bit rate.",
     Kind.UNRELATED: "One may be static, processed, or from another sound card: check --pair.",
+    Kind.DISORDERED: "Correct the wiring, or the channels in --array.",
     Kind.STATIC: "Check the board's seat and, for raw audio, --format.",
 }
 
@@ -42,11 +47,12 @@ class Fault(NamedTuple):
     sides: tuple[int, ...] = (0, 1)  # which of the microphones
     channels: tuple[int, ...] = (0, 1)  # of all the microphones, as the source numbers them
     left_out: bool = False  # The other microphones carry on.
+    detail: str = ""  # a sentence on this very case
 
     @property
     def cause(self) -> str:
         """A sentence, where the fault's name does not say enough."""
-        return _CAUSES.get(self.kind, "")
+        return f"{self.detail} {_CAUSES.get(self.kind, '')}".strip()
 
     def __str__(self) -> str:
         return self.describe(self.channels)
@@ -57,6 +63,10 @@ class Fault(NamedTuple):
         who = f"channels {', '.join(map(str, first))} and {last} are" if first else f"channel {last} is"
         if self.kind is Kind.APART:
             return f"the delay between {who.removesuffix(' are')} is impossible"
+        if self.kind is Kind.COINCIDENT:
+            return f"{who.removesuffix(' are')} differ in level, but show no delay"
+        if self.kind is Kind.CODED:
+            return f"a codec has lost the direction in {who.removesuffix(' are')}"
         if self.kind is Kind.INVERTED and not self.left_out:
             return f"{who} inverted against each other"
         return f"{who} {_WORDING.get(self.kind, self.kind)}{', and left out' * self.left_out}"

@@ -20,6 +20,8 @@ class Outliers:
     def __init__(self, array: Array) -> None:
         self._phase_tells = array.distances_m <= WIDEST_M
         self._others = 1 - np.eye(len(array))
+        # Far from all others, even a sound microphone hears the room's bass differently.
+        self._has_neighbour = (self._phase_tells * self._others).any(axis=1)
         self._bass = np.zeros((len(array), len(array)), complex)
         self._kinds: dict[int, Kind] = {}
         self._faulty_looks, self._proof_due = [0] * len(array), [0] * len(array)
@@ -84,7 +86,9 @@ class Outliers:
             axis=1
         )
         tests = {  # The last that holds names the fault.
-            Kind.UNRELATED: (related < _UNRELATED) & (2 * is_related.sum() >= alive.sum()),
+            Kind.UNRELATED: (related < _UNRELATED)
+            & (2 * is_related.sum() >= alive.sum())
+            & self._has_neighbour,
             Kind.INVERTED: ((signs < 0).sum(axis=1) > 1) & (signs.sum(axis=1) < 0),
             Kind.IDENTICAL: is_copy,
             Kind.NOISY: powers > _NOISY_RATIO * usual,

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from earward.diagnosis.channel_checks import low_tones
+from earward.diagnosis.channel_checks import has_bass, low_tones
 from earward.diagnosis.faults import Fault, Kind
 from earward.hardware.array import Array
 
@@ -67,5 +67,7 @@ class Static:
 
     def _relation(self) -> float:
         tones = np.hstack([low_tones(each) for each in self._steps_heard])
+        if not has_bass(np.hstack(self._steps_heard), tones):
+            return 1.0  # Nothing can be said against them, and static does have bass.
         tones /= np.linalg.norm(tones, axis=1, keepdims=True) + 1e-30
         return float(np.abs(np.triu(tones @ tones.conj().T, 1)).max())

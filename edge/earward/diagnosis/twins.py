@@ -39,8 +39,11 @@ class Twins:
     def fault(self) -> Fault | None:
         return Fault(Kind.IDENTICAL, self._suspect) if self._suspect and self._looks >= _PATIENCE else None
 
-    def suspects(self, samples: np.ndarray) -> bool:
+    def suspects(self, samples: np.ndarray, are_distinct: bool = False) -> bool:
         """Take a step of speech `(microphones, STEP_SAMPLES)`, and say whether two channels seem to be twins."""
+        if are_distinct and not self.fault:
+            self._suspect, self._looks = None, 0
+            return False
         self._steps, self._calm = self._steps + 1, self._calm + 1
         if self._is_dry or (self._calm > _CALM_LOOKS and self._calm % _CALM_STRIDE):
             return False
@@ -51,7 +54,7 @@ class Twins:
         shares = np.maximum(shares, errors)  # In loud hiss, some pair's is near 0 by chance.
         if shares.min() > _LEAST_SHARE * (_LENIENCE if self._suspect or self._steps <= _FIRST_LOOKS else 1):
             self._looks = min(self._looks, 2 * _PATIENCE) - 1  # Faint speech proves little.
-            if self._looks < _PATIENCE:
+            if self._looks <= 0 or self._looks == _PATIENCE - 1:
                 self._suspect, self._looks = None, 0
             return self._suspect is not None
         pair = self._pairs[shares.argmin()]

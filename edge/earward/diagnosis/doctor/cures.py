@@ -16,6 +16,8 @@ _ADVICE = {
     Kind.APART: "Give the measured --spacing-mm, and a --pair of raw microphones. Both need one clock: one sound card.",
     Kind.NOISY: "It is far louder than the others. Reseat the board and its cable, and compare the gains.",
     Kind.DISORDERED: "The delays fit no direction. Restart the capture, and check the channels in --array.",
+    Kind.COINCIDENT: "Crossed (XY) or mid-side capsules lie in one place. Use two microphones 30 mm or more apart.",
+    Kind.CODED: "Use the original recording, or keep it as WAV or FLAC, or at a far higher bit rate.",
     Kind.CLIPPED: "Lower the capture gain, and turn automatic gain off.",
     Kind.QUIET: "Raise the capture gain to the same value on every channel, and turn automatic gain off.",
     SWAPPED: "Add --swap, or `swap = true` in the settings file. If it is there already, remove it.",

@@ -137,7 +137,7 @@ class Examination:
         for fault in self._faults:
             advice, *commands = self._cure(fault.kind)
             advice = firmware_cure(fault, self._source.board) or advice
-            yield Finding("channels", str(fault), False, [advice, *commands])
+            yield Finding("channels", str(fault), False, [f"{fault.detail} {advice}".strip(), *commands])
         if self._needed_m and (self._localizer.needed_spacing_m or self._faults):
             text = too_long(self._needed_m, self._model.spacing_m)
             yield Finding("delays", text, None, [] if self._faults else [MAY_BE_HOUSED])
