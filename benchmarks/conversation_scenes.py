@@ -208,19 +208,29 @@ class Conversations:
                 30,
             )
 
+    def _playing(
+        self, seed: int, venue: SimulatedVenue, seconds: float, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """What the device plays, its echo, and the loudspeaker's direction."""
+        speaker = venue.room.response(venue.room.position(rng.uniform(-180, 180), 0.09))
+        played = self._programme(seconds, rng, seed % 4 == 3) * (
+            np.arange(round(seconds * RATE_HZ)) > RATE_HZ
+        )
+        bent = np.roll(np.tanh(played / 0.5), rng.integers(3200))
+        return played, reverberate(signal.sosfilt(_THIN, bent), speaker), speaker.azimuth_deg
+
+    def playback_alone(self, array: Array, seconds: float) -> Iterator[Scene]:
+        for seed, venue, rng in self._venues(array, 8, self.rooms):
+            played, echo, speaker_deg = self._playing(seed, venue, seconds, rng)
+            samples, _ = self._over(venue, echo, [], 15, 0, rng)
+            yield Scene(array, np.column_stack((samples, played)).astype(np.float32), [], speaker_deg)
+
     def playback(self, array: Array = PAIR) -> Iterator[Scene]:
         """From 9 cm, 15 dB over the people, with distortion and up to 0.2 s of delay. A quarter is music."""
         seconds = 4 + _UTTERANCES * _EVERY_S
         for seed, venue, rng in self._venues(array, 6, self.rooms):
-            speaker = venue.room.response(venue.room.position(rng.uniform(-180, 180), 0.09))
-            played = self._programme(seconds, rng, seed % 4 == 3) * (
-                np.arange(round(seconds * RATE_HZ)) > RATE_HZ
-            )
-            bent = np.roll(np.tanh(played / 0.5), rng.integers(3200))
-            loud = reverberate(signal.sosfilt(_THIN, bent), speaker)
+            played, loud, speaker_deg = self._playing(seed, venue, seconds, rng)
             samples, labels = self._over(
                 venue, loud, [venue.anywhere(rng) for _ in range(_UTTERANCES)], 15, 4, rng
             )
-            yield Scene(
-                array, np.column_stack((samples, played)).astype(np.float32), labels, speaker.azimuth_deg
-            )
+            yield Scene(array, np.column_stack((samples, played)).astype(np.float32), labels, speaker_deg)

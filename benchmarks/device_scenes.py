@@ -124,6 +124,22 @@ class Sessions:
             )
             yield self._session(venue, talkers, tests, spacing_m, seed)
 
+    def then_television(self, housed: bool, seconds: float) -> Iterator[tuple[Session, np.ndarray, float]]:
+        """Sessions, each with a programme from a screen and that screen's direction. Half have two loudspeakers."""
+        for seed in range(first := _FIRST_SEEDS[self.split] + 7000 + 500 * housed, first + self.rooms):
+            rng = np.random.default_rng([seed, 6])
+            room, spacing_m = self._room(seed, housed, False, rng)
+            venue = SimulatedVenue(room)
+            places = [venue.anywhere(rng) for _ in range(_TALK_PLACES + _TEST_PLACES)]
+            session = self._session(venue, places[:_TALK_PLACES], places[_TALK_PLACES:], spacing_m, seed)
+            centre_m = room.random_position(rng, (1.5, 3.5))
+            left, right = (room.response(centre_m + np.array([side, 0, 0])) for side in (-0.25, 0.25))
+            clips = Speech.load(self.data / "speech" / self.split).clips(rng, 10, voiced=False)
+            dry = np.concatenate([next(clips) for _ in range(round(seconds / 10))])
+            thin = signal.sosfilt(signal.butter(2, 250, "highpass", fs=RATE_HZ, output="sos"), dry)
+            heard = reverberate(thin, left) + (seed % 2) * reverberate(thin, right)
+            yield session, Noise().add_to(heard, venue, 0, rng), left.azimuth_deg
+
     def _measured(self, measured: ResponseSet, seed: int) -> Session:
         order = np.random.default_rng(seed).permutation(len(measured.responses))
         shuffled = [measured.responses[index] for index in order]
