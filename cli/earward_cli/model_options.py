@@ -48,10 +48,15 @@ def open_model(path: Path | None, spacing_mm: float | None, source: "Source") ->
         return Model(path, array=source.array)
     model = _pair_model(path, spacing_mm, source)
     if source.is_a_guess:
+        doubt = (
+            ", and the confidence is lowered for that"
+            if is_spacing_a_guess(model, spacing_mm, source)
+            else ""
+        )
         log.warning(
-            "%s has %d channels. Channels %d and %d are assumed to be microphones %.4g mm apart; "
-            "for others give --pair and --spacing-mm, or --array. A channel of playback goes to --reference.",
-            *(source.name, source.channels, *source.microphones, 1000 * model.spacing_m),
+            "%s has %d channels. Channels %d and %d are assumed to be microphones %.4g mm apart%s. "
+            "Give --pair and --spacing-mm, or --array. A channel of playback goes to --reference.",
+            *(source.name, source.channels, *source.microphones, 1000 * model.spacing_m, doubt),
         )
     return model
 
@@ -68,6 +73,12 @@ def _pair_model(path: Path | None, spacing_mm: float | None, source: "Source") -
             *(source.name, 1000 * DEFAULT_SPACING_M),
         )
     return Model(None, spacing_m)
+
+
+def is_spacing_a_guess(model: "Model", spacing_mm: float | None, source: "Source") -> bool:
+    """Nobody has said which of many channels are the pair, or how far apart they are."""
+    is_stated = spacing_mm is not None or not model.is_stock or (source.board and source.board.spacing_m)
+    return source.is_a_guess and not is_stated
 
 
 def hardware_of(source: "Source", model: "Model") -> "Hardware":

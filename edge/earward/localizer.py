@@ -2,13 +2,22 @@
 
 import logging
 import math
+import operator
 from collections.abc import Callable, Iterable
 from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
 
-from earward.audio.pcm import MAX_CHANNELS, check_channels, check_limits, to_float, with_reference
+from earward.audio.pcm import (
+    LARGEST_SAMPLE,
+    MAX_CHANNELS,
+    InputScale,
+    check_channels,
+    check_limits,
+    to_float,
+    with_reference,
+)
 from earward.audio.resample import Resampler
 from earward.audio.steps import StepCutter
 from earward.cancelling.echo_delay import EchoDelay
@@ -40,7 +49,6 @@ log = logging.getLogger(__name__)
 _STEPS_AT_ONCE = 16
 _HALF_BLIND = 0.5  # of the confidence, where one side had to be given up
 _CALIBRATED_GROWTH = 4.0
-_LARGEST_SAMPLE = 1e5  # floats may come on the scale of int16; far beyond it, powers overflow float32
 
 
 def adapts(model: Model, adapt: bool | None, smooth: bool) -> bool:
@@ -58,6 +66,16 @@ def _why_not(model: Model) -> str:
         if model.read_pairs
         else "no two microphones are 30 to 200 mm apart"
     )
+
+
+def _checked_pair(pair: Iterable[int]) -> tuple[int, int]:
+    try:
+        first, second = map(operator.index, pair)
+    except (TypeError, ValueError) as cause:
+        raise SettingsError(
+            f"pair={pair!r} is not two channel numbers. Give pair=(0, 1), or for more microphones an array."
+        ) from cause
+    return first, second
 
 
 def _model_for(
@@ -104,6 +122,7 @@ class Localizer:
         reference: the channel that carries what the device itself plays. None is the board's, and -1 is none.
         picked: the blocks hold only the channels that are listened to, in their order, as a `Source` gives them.
         most_growth: a delay that is longer than so many times what the spacing gives is a fault, not a housing.
+        is_spacing_a_guess: keep the confidence low. Listening cannot tell that a pair is closer than it is said to be.
     """
 
     def __init__(
@@ -126,7 +145,11 @@ class Localizer:
         reference: int | None = None,
         picked: bool = False,
         most_growth: float = HOUSING_GROWTH,
+        is_spacing_a_guess: bool = False,
     ) -> None:
+        pair = _checked_pair(pair)
+        self._is_spacing_a_guess = is_spacing_a_guess
+        self._scale = InputScale()
         check_limits("The audio", rate_hz, 2)
         if talkers not in range(1, MAX_TALKERS + 1):
             raise SettingsError(f"{talkers!r} talkers cannot be followed. Give --talkers 1 to {MAX_TALKERS}.")
@@ -214,6 +237,11 @@ class Localizer:
         """What is known of the reference: its `steps` of sound, and its echo's `delay_s`. None without one."""
         return self._sieve.delay if self._sieve and self._wiring.reference is not None else None
 
+    @property
+    def is_reference_a_microphone(self) -> bool:
+        """Whether the reference seems to hear the room, so that every talker is cancelled."""
+        return bool(self._sieve and self._sieve.reference_check.is_a_microphone)
+
     def microphones_of(self, picked: np.ndarray) -> np.ndarray:
         """From `(frames, inputs)` to `(frames, microphones)`, in the order that has been found to be right."""
         return picked[:, self._guard.rows[: len(self.array)]] if self._guard else picked[:, : len(self.array)]
@@ -276,8 +304,9 @@ class Localizer:
 
     def _admit(self, step: np.ndarray, peak: float) -> tuple[np.ndarray | None, frozenset[int]]:
         """The step with its rows in order, or None if it is of no use, and the microphones to leave out."""
-        if not peak < _LARGEST_SAMPLE:  # true for NaN too
-            self.bad_samples += step.size - int(np.count_nonzero(np.abs(step) < _LARGEST_SAMPLE))
+        step = self._scale.applied(step, peak)
+        if not peak * self._scale.factor < LARGEST_SAMPLE:  # true for NaN too
+            self.bad_samples += step.size - int(np.count_nonzero(np.abs(step) < LARGEST_SAMPLE))
             return None, frozenset()
         return self._guard.admit(step) if self._guard else (step, frozenset())
 
@@ -322,18 +351,27 @@ class Localizer:
                 return None
             if window and window.verdict and is_the_room and not self._guard.is_in_order():
                 return None
+        if self._is_spacing_a_guess:
+            trust = min(trust, Trust.LITTLE)
         if heard:
             self._doubts.note(t, Trust.NONE if self.is_paused else trust)
         if self.is_paused:
             return None
-        if window and window.verdict and is_the_room:
+        if window and window.verdict and is_the_room and not (self._sieve and self._sieve.hears_ignored):
+            if self._adaptation and self._adaptation.finds_early_skew(window.history):
+                self._analyzer.model = self._analyzer.model.for_device(self._adaptation.device)
+                return None
             self._learn(window, t)  # even from impossible delays, which a skew may explain
         return None if trust is Trust.IMPOSSIBLE else heard
 
     def _learn(self, heard: Heard, t: float) -> None:
         if self._fit:
             self._fit.hear(heard.probabilities, *heard.features)
-        if self._adaptation and heard.verdict is Verdict.SURE and self._adaptation.hear(heard.history):
+        if (
+            self._adaptation
+            and heard.verdict is Verdict.SURE
+            and self._adaptation.hear(heard.history, heard.probabilities)
+        ):
             self._analyzer.model = self._analyzer.model.for_device(self._adaptation.device)
             if self._file:
                 self._file.offer(self._adaptation.device, t)

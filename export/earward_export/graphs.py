@@ -12,7 +12,7 @@ import onnxscript.optimizer
 import torch
 from torch import Tensor, nn
 
-from earward.inference import adaptation, classifier, decoder
+from earward.inference import classifier, decoder, size_estimator
 from earward.inference.scan import FREE_AXES
 from earward_train.stock.array_network import ArrayNetwork
 from earward_train.stock.reader import DeviceReader
@@ -47,7 +47,7 @@ class Generator(nn.Module):
 _OUTPUTS = {
     StreamingClassifier: classifier.OUTPUTS + classifier.LATER_OUTPUTS + classifier.LEARNED_OUTPUTS,
     Generator: decoder.OUTPUTS,
-    DeviceReader: adaptation.OUTPUTS,
+    DeviceReader: size_estimator.OUTPUTS,
 }
 
 

@@ -12,7 +12,7 @@ import click
 
 from earward_cli.config_option import config_option
 from earward_cli.listen_options import listen_options
-from earward_cli.model_options import hardware_of, model_options, open_model
+from earward_cli.model_options import hardware_of, is_spacing_a_guess, model_options, open_model
 from earward_cli.source_options import source_options
 
 if TYPE_CHECKING:
@@ -94,6 +94,7 @@ def command(
             offset_deg=offset_deg or 0,
             ignore=ignore,
             talkers=talkers,
+            is_spacing_a_guess=is_spacing_a_guess(classifier, spacing_mm, audio),
             **audio.wiring,
         )
         mute = MuteSwitch(MuteFile(state) if state else None, holders)

@@ -14,6 +14,9 @@ MIN_RATE_HZ = 8_000
 MAX_RATE_HZ = 768_000
 MAX_CHANNELS = 128
 NO_REFERENCE = -1  # in place of a channel: do not use the board's
+LARGEST_SAMPLE = 1e5  # Far beyond it, products of powers overflow float32.
+_INTEGER_FACTOR = 2.0**-15
+_LOUDEST_FLOAT = 4.0  # 12 dB over full scale
 
 
 def check_limits(name: str, rate_hz: int, channels: int) -> None:
@@ -81,6 +84,28 @@ def to_float(samples: np.ndarray) -> np.ndarray:
     scaled = samples.astype(np.float32)
     scaled *= 2.0 ** (1 - 8 * samples.itemsize)
     return scaled
+
+
+class InputScale:
+    """Floats can come on the scale of 16, 24 or 32 bits. One factor brings all three under `LARGEST_SAMPLE`.
+
+    A jump in level would mislead the voice detectors, so it is chosen at the first sound where that is possible.
+    """
+
+    def __init__(self) -> None:
+        self.factor = 1.0
+        self._has_heard = False
+
+    def applied(self, samples: np.ndarray, peak: float) -> np.ndarray:
+        """Take the next step, and its largest magnitude."""
+        if 0 < peak < 1:
+            self.factor = 1.0
+        elif self.factor == 1 and _LOUDEST_FLOAT < peak < LARGEST_SAMPLE / _INTEGER_FACTOR:
+            is_due = peak >= LARGEST_SAMPLE or not self._has_heard
+            if is_due and np.median(np.abs(samples[samples != 0])) > _LOUDEST_FLOAT:  # and so no lone glitch
+                self.factor = _INTEGER_FACTOR
+        self._has_heard |= peak > 0
+        return samples if self.factor == 1 else samples * np.float32(self.factor)
 
 
 @cache

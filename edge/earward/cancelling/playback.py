@@ -3,7 +3,7 @@
 import numpy as np
 
 from earward.cancelling.long_frames import BINS, FRAMES, power
-from earward.cancelling.residue import Floor, spread_over_time
+from earward.cancelling.residue import NoiseFloor, spread_over_time
 
 _LAGS_FRAMES = (0, 1, 2, 4, 6)  # of the playback, from which each frame of the echo is predicted
 _MEMORY = 0.98  # from step to step
@@ -14,6 +14,15 @@ _BAND_BINS = 32
 _FALL, _RISE = 0.35, 0.04  # in a step, of the way to the share that a band has left over
 _DISTORTION, _FAR_DISTORTION = 1e-3, 0.1  # of the echo, in its own band and in all
 _ITS_WAY = 0.05  # What is left but comes just as its direct sound does is distortion, and counts this much.
+# A change of the echo's path. These were set by hand, and tried on the validation runs of benchmarks/disturbances.py.
+_SETTLING_STEPS = 3
+_SURPRISING = 8.0
+_SURPRISING_SHARE = 0.01  # of the bins. With fewer, there is nothing to mistake for a talker.
+_AUDIBLE_ECHO = 10.0  # times the noise
+_FEW_BINS = 50
+# A change of gain gives a correlation near 1, and one of delay 2 / pi. A talker gives less than this in 98 % of steps.
+_IN_STEP = 0.35
+_KEPT_OF_OLD_PATH = 1e-4
 _TINY = np.float32(1e-20)
 
 
@@ -31,7 +40,7 @@ class Playback:
         self._played = np.zeros((max(_LAGS_FRAMES) + FRAMES, BINS), np.complex64)
         self._sums = np.zeros((BINS, taps, taps + microphones), np.complex64)
         self._filters = np.zeros((BINS, taps, microphones), np.complex64)
-        self._ringing, self._floor = np.zeros(BINS, np.float32), Floor()
+        self._ringing, self._floor = np.zeros(BINS, np.float32), NoiseFloor()
         self._log_share: np.ndarray | None = None
         self._steps = 0
 
@@ -59,8 +68,23 @@ class Playback:
             + noise
             + _DISTORTION * _widened(power(echo).sum(axis=2).T)
         )
+        surprise = left / expected
+        if self._has_path_changed(rest, echo.transpose(1, 2, 0), noise, surprise):
+            self._sums *= np.float32(_KEPT_OF_OLD_PATH)
+            self._steps = 0
+            surprise = np.zeros_like(surprise)
         self._learn(taps, heard, 1 / (whole + expected).T)
-        return rest, left / expected
+        return rest, surprise
+
+    def _has_path_changed(
+        self, rest: np.ndarray, echo: np.ndarray, noise: np.ndarray, surprise: np.ndarray
+    ) -> bool:
+        """After a change of volume or delay, what is left is in step with the predicted echo. A talker is not."""
+        if self._steps < _SETTLING_STEPS or np.mean(surprise > _SURPRISING) < _SURPRISING_SHARE:
+            return False
+        products = (rest * echo.conj()).sum(axis=1)[power(echo).sum(axis=1) > _AUDIBLE_ECHO * noise]
+        correlation = float(np.sum(products.real / (np.abs(products) + _TINY))) / (len(products) + _FEW_BINS)
+        return abs(correlation) > _IN_STEP
 
     def _share(self, left: np.ndarray, cause: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """It falls quickly and rises slowly, since a talker can only add to it. It starts too high."""

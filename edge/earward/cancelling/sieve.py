@@ -7,7 +7,8 @@ import numpy as np
 from earward.cancelling.echo_delay import EchoDelay
 from earward.cancelling.long_frames import BINS, BINS_PER_HZ, Synthesis, analyse, power
 from earward.cancelling.playback import Playback
-from earward.cancelling.residue import Floor
+from earward.cancelling.reference_check import ReferenceCheck
+from earward.cancelling.residue import NoiseFloor
 from earward.cancelling.television import Television
 from earward.framing import STEP_SAMPLES
 from earward.hardware.mounting import Mounting
@@ -33,6 +34,7 @@ class Sieve:
         self._televisions = defaultdict[int, Television](lambda: Television(count))  # by sector
         self._steps_left: dict[int, int] = {}
         self._playback_left = 0
+        self.reference_check = ReferenceCheck()
         self._without = frozenset[int]()
         self._rng = np.random.default_rng(0)
         self._noise = np.exp(2j * np.pi * self._rng.random((64, count, BINS))).astype(np.complex64)
@@ -47,6 +49,11 @@ class Sieve:
     def is_playing(self) -> bool:
         """Whether the device's own loudspeaker sounds."""
         return self._playback_left > 0
+
+    @property
+    def hears_ignored(self) -> bool:
+        """Whether something in an ignored sector has sounded in the last seconds."""
+        return bool(self._steps_left)
 
     def sift(self, step: np.ndarray, without: frozenset[int], whole: Heard | None) -> Heard | None:
         """Take the microphones' rows and any reference below them, and what was heard in all of that.
@@ -93,8 +100,11 @@ class Sieve:
         self.delay.push(step[-1])
         is_loud = max(step[-1].var(), self.delay.delayed(1).var()) > _PLAYING_POWER
         self._playback_left = _PLAYBACK_STEPS if is_loud else max(self._playback_left - 1, 0)
-        if is_loud and self.delay.moves(step[min(set(range(len(step))) - without)]):
+        microphone = step[min(set(range(len(step))) - without)]
+        if is_loud and self.delay.moves(microphone):
             self._playback, self._synthesis = Playback(self._microphones), None
+        if is_loud:
+            self.reference_check.hear(microphone, step[-1], self.delay.delay_s)
 
     def _source_of(self, whole: Heard | None) -> tuple[int | None, bool]:
         """The ignored sector that a window surely came from, or else whether it surely came from none."""
@@ -110,7 +120,7 @@ class Sieve:
         if self._synthesis is None:
             self._synthesis, self._floor, self._share, self._quiet_steps = (
                 Synthesis(self._microphones),
-                Floor(),
+                NoiseFloor(),
                 0.0,
                 9,
             )

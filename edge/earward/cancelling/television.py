@@ -3,7 +3,7 @@
 import numpy as np
 
 from earward.cancelling.long_frames import BINS, power
-from earward.cancelling.residue import Floor, spread_over_time
+from earward.cancelling.residue import NoiseFloor, spread_over_time
 
 _MEMORY_STEPS = 200
 _READY_STEPS = 25
@@ -19,7 +19,7 @@ class Television:
         self._vector = np.full((microphones, BINS), microphones**-0.5, np.complex64)
         self._covariance = np.zeros((microphones, microphones, BINS), np.complex64)
         self._sums = np.zeros((2, BINS), np.float32)  # of what is left over, and of the power that causes it
-        self._ringing, self._floor = np.zeros(BINS, np.float32), Floor()
+        self._ringing, self._floor = np.zeros(BINS, np.float32), NoiseFloor()
         self._steps = 0
 
     @property

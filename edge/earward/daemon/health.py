@@ -5,7 +5,15 @@ import time
 
 from earward.audio.sources import Source
 from earward.diagnosis.board_faults import firmware_cure, is_natural
-from earward.diagnosis.faults import MAY_BE_HOUSED, ROTATED, Fault, Kind, too_long
+from earward.diagnosis.faults import (
+    MAY_BE_HOUSED,
+    REFERENCE_CURE,
+    REFERENCE_IS_A_MICROPHONE,
+    ROTATED,
+    Fault,
+    Kind,
+    too_long,
+)
 from earward.diagnosis.room_fit import POOR_FIT
 from earward.hardware.device import CHECK_WIRING, Device
 from earward.localizer import Localizer
@@ -22,6 +30,7 @@ _BAD_SAMPLES = "samples are not numbers"
 _POOR_FIT = "speech does not fit the calibrated room"
 _BEYOND_REACH = "the delays do not fit the microphones"
 _CURES = {
+    REFERENCE_IS_A_MICROPHONE: REFERENCE_CURE,
     _BEYOND_REACH: CHECK_WIRING,
     _BAD_SAMPLES: "They are skipped. For raw audio, check --format.",
     _POOR_FIT: "If the device was moved or put in a case, calibrate again.",
@@ -59,6 +68,8 @@ class HealthWatch:
             problems += (_BAD_SAMPLES,)
         if not faults and localizer.device and localizer.device.is_beyond_reach(localizer.spacing_m):
             problems += (_BEYOND_REACH,)
+        if localizer.is_reference_a_microphone:
+            problems += (REFERENCE_IS_A_MICROPHONE,)
         fit = localizer.room_fit
         return (*problems, _POOR_FIT) if fit is not None and fit < POOR_FIT else problems
 

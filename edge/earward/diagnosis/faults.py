@@ -5,6 +5,8 @@ from enum import StrEnum
 from typing import NamedTuple
 
 ROTATED = "the channels arrive shifted round, which some sound cards do at their start"
+REFERENCE_IS_A_MICROPHONE = "the reference seems to be a microphone, so every talker is cancelled"
+REFERENCE_CURE = "Give --reference the channel that carries what the device plays, or none."
 MAY_BE_HOUSED = (
     "A housing can do that, and the confidence is lowered until it has been learned. "
     "Otherwise check --spacing-mm and --pair, or --array."

@@ -52,7 +52,7 @@ class Device:
             return "cannot be made out yet"
         size_mm, spacing_mm = round(self.size_m * 1000), round(spacing_m * 1000)
         words = f"acts like {size_mm} mm, " + ("as stated" if size_mm == spacing_mm else f"not {spacing_mm}")
-        if self._is_skewed:
+        if self.is_skewed:
             way = "late" if self.skew_samples > 0 else "early"
             words += f"; its second channel is {abs(self.skew_samples):.1f} samples {way}"
         return words
@@ -79,7 +79,7 @@ class Device:
         return not (self.is_vague or self.is_beyond_reach(spacing_m))
 
     @property
-    def _is_skewed(self) -> bool:
+    def is_skewed(self) -> bool:
         """Clearly, and by more than unequal microphones are."""
         return self.doubt is not None and abs(self.skew_samples) > max(
             SLIGHT_SKEW_SAMPLES, 2 * self.doubt.skew_samples

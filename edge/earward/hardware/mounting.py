@@ -3,6 +3,8 @@
 import logging
 import math
 from collections.abc import Iterable
+from numbers import Real
+from typing import Any
 
 from earward.errors import SettingsError
 
@@ -13,6 +15,19 @@ _RADIAN_DOUBT = 3.2
 
 def _wrap(angle_deg: float) -> float:
     return math.remainder(angle_deg, 360)
+
+
+def _sectors(ignore: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
+    """One sector alone can mean only one thing, so it need not be in a list."""
+    try:
+        given: list[Any] = list(ignore)
+        if given and all(isinstance(each, Real) for each in given):
+            given = [given]
+        if not any(isinstance(each, str | bytes) for each in given):
+            return [(float(first), float(last)) for first, last in given]
+    except (TypeError, ValueError):
+        pass
+    raise SettingsError(f"ignore={ignore!r} is no list of sectors. Give degrees, as in ignore=[(-60, -30)].")
 
 
 class Mounting:
@@ -39,7 +54,7 @@ class Mounting:
             -1 if mirrored else 1,
             whole_circle,
         )
-        self._sectors_deg = [self._start_and_width(*sector) for sector in ignore]
+        self._sectors_deg = [self._start_and_width(*sector) for sector in _sectors(ignore)]
 
     def _start_and_width(self, first_deg: float, last_deg: float) -> tuple[float, float]:
         """Clockwise, without the offset."""

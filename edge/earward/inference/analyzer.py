@@ -11,6 +11,7 @@ from earward.inference.bangs import Bangs
 from earward.inference.classifier import Model
 from earward.inference.features import FEATURES_2, Pairing
 from earward.inference.speech_gate import PAUSE_STEPS, SpeechGate, Verdict, silero
+from earward.inference.vad import is_narrowband
 from earward.inference.voiced_windows import VoicedWindows
 
 SPEECH_PROBABILITY = 0.5
@@ -18,7 +19,7 @@ SPEECH_PROBABILITY = 0.5
 _ONSET_PROBABILITY, _GATED_ONSET_PROBABILITY = 0.95, 0.85
 
 _Features = tuple[np.ndarray, np.ndarray]
-_Prepared = tuple[np.ndarray | None, list[_Features], frozenset[int]]
+_Prepared = tuple[np.ndarray | None, list[_Features], frozenset[int], bool]
 
 
 class Heard(NamedTuple):
@@ -76,7 +77,7 @@ class Analyzer:
     def _prepare(self, samples: np.ndarray | None, without: frozenset[int]) -> _Prepared:
         if samples is None or (without and not self.model.array.leads(without)):
             self._windows = VoicedWindows(vad=self._vad)
-            return None, [], self.model.left_out
+            return None, [], self.model.left_out, False
         if without != self._without:
             self._without, self._pairing = without, Pairing.of(self.model.array, without)
         if (
@@ -84,11 +85,12 @@ class Analyzer:
         ):  # A sound one stands in for each, so that the levels and the voice detectors notice nothing.
             sound = min(set(range(len(samples))) - without)
             samples = samples[[sound if each in without else each for each in range(len(samples))]]
-        fresh = [self.model.features.extract(step, self._pairing) for step in self._windows.push(samples)]
-        return samples, fresh, without
+        steps = self._windows.push(samples)
+        fresh = [self.model.features.extract(step, self._pairing) for step in steps]
+        return samples, fresh, without, bool(steps) and self._has_gate and is_narrowband(steps[-1].power)
 
     def _infer(
-        self, samples: np.ndarray | None, fresh: list[_Features], without: frozenset[int]
+        self, samples: np.ndarray | None, fresh: list[_Features], without: frozenset[int], is_narrow: bool
     ) -> Heard | None:
         if samples is None:
             self._gate = SpeechGate()
@@ -110,6 +112,8 @@ class Analyzer:
         if float(speech) >= needed:
             self._steps_since_speech = 0
             verdict = self._gate.judge(float(speech)) if self._has_gate else Verdict.SURE
+        elif is_narrow:  # The network has learned that a voice has bass, so Silero decides alone.
+            verdict = self._gate.judge()
         elif (
             self._bangs
             and not without

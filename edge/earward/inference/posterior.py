@@ -8,6 +8,8 @@ from earward.hardware.array import wrapped
 TOLERANCE_DEG = 10.0
 HALF_CIRCLE_DEG = np.linspace(-90, 90, 73)
 CIRCLE_DEG = np.linspace(-180, 180, 144, endpoint=False)
+# Near the ends of a line, so many degrees are as hard to tell apart as one straight ahead.
+_END_STRETCH = 3.0
 
 
 class AngleGrid:
@@ -29,6 +31,14 @@ class AngleGrid:
         """The shorter way round."""
         offsets_deg = np.subtract(angles_deg, from_deg)
         return wrapped(offsets_deg) if self.is_circle else offsets_deg
+
+    def apart_deg(self, angles_deg: np.ndarray | float, from_deg: np.ndarray | float) -> np.ndarray:
+        """How far apart the microphones hear them, which near the ends of a line is less than they are."""
+        apart_deg = np.abs(self.offsets_deg(angles_deg, from_deg))
+        if self.is_circle:
+            return apart_deg
+        sines = np.abs(np.sin(np.radians(angles_deg)) - np.sin(np.radians(from_deg)))
+        return np.maximum(np.degrees(sines), apart_deg / _END_STRETCH)
 
     def confined(self, angle_deg: float) -> float:
         """Wrapped, or held to the ends."""

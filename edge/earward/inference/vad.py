@@ -15,6 +15,17 @@ _WEBRTC_SAMPLES = 480
 _WEBRTC_RMS = 1600.0  # of 32768: the level of telephone speech, for which WebRTC's models were trained
 _LOUDNESS_DECAY = 0.9
 _TRUSTED_STEPS = 3  # after a yes from WebRTC, in which a rise alone will do
+_BAND_STARTS = np.searchsorted(FREQUENCIES_HZ, (0, 500, 3800))
+# Set by hand, so that none of the training set's barks, clatters and alarms passes for speech.
+_NARROW_BASS_SHARE = 0.003
+_NARROW_MIDDLE_SHARE = 0.9
+
+
+def is_narrowband(power: np.ndarray) -> bool:
+    """Whether a step's `(BINS,)` are like those of an intercom or a small loudspeaker, with no bass or treble."""
+    bass, middle, treble = np.add.reduceat(power, _BAND_STARTS).tolist()
+    total = bass + middle + treble
+    return bass < _NARROW_BASS_SHARE * total and middle > _NARROW_MIDDLE_SHARE * total
 
 
 class VoiceDetector:

@@ -17,8 +17,6 @@ _REMEMBERED = 64
 _LEAST_WIDTH_DEG = 2.0
 _RESTING_S = 0.35
 _TINY = 1e-9
-# Near the ends of a line, so many degrees are as hard to tell apart as one straight ahead.
-_END_STRETCH = 3.0
 
 
 @dataclass(frozen=True)
@@ -71,15 +69,6 @@ class Track:
         return min(self.sure / (self.claimed + 0.05), 1.0)
 
 
-def _apart_deg(grid: AngleGrid, angles_deg: np.ndarray | float, from_deg: np.ndarray | float) -> np.ndarray:
-    """As the microphones hear it."""
-    apart_deg = np.abs(grid.offsets_deg(angles_deg, from_deg))
-    if grid.is_circle:
-        return apart_deg
-    sines = np.abs(np.sin(np.radians(angles_deg)) - np.sin(np.radians(from_deg)))
-    return np.maximum(np.degrees(sines), apart_deg / _END_STRETCH)
-
-
 def _kernel(apart: np.ndarray) -> np.ndarray:
     """Flat on top, and exactly 0 far out, since denormal numbers are slow."""
     return (np.exp(-(np.minimum(apart, 3) ** 4) / 2) * (apart < 3)).astype(np.float32)
@@ -91,7 +80,7 @@ class Crowd:
     def __init__(self, grid: AngleGrid, ceiling: int, is_counted: np.ndarray, voting: Voting) -> None:
         self._grid, self._ceiling, self._is_counted, self._voting = grid, ceiling, is_counted, voting
         angles_deg = grid.angles_deg
-        self._apart_deg = _apart_deg(grid, angles_deg[:, None], angles_deg)
+        self._apart_deg = grid.apart_deg(angles_deg[:, None], angles_deg)
         self._near = _kernel(self._apart_deg / voting.near_deg)
         self._offsets_deg = grid.offsets_deg(angles_deg, angles_deg[:, None])
         self._within = np.abs(self._offsets_deg) <= TOLERANCE_DEG
@@ -223,7 +212,7 @@ class Crowd:
     def name(self, track: Track, t: float) -> None:
         """Give it an id, when it is first published."""
         known = [each for each in self._past if t - each.heard_at <= _RETURN_S]
-        apart_deg = [_apart_deg(self._grid, each.azimuth_deg, track.azimuth_deg) for each in known]
+        apart_deg = [self._grid.apart_deg(each.azimuth_deg, track.azimuth_deg) for each in known]
         if known and min(apart_deg) < _RETURN_DEG:
             self._past.remove(earlier := known[int(np.argmin(apart_deg))])
             track.id = earlier.id

@@ -4,7 +4,7 @@ import numpy as np
 from torch import Tensor
 
 from earward.hardware.device import Device
-from earward.inference.adaptation import Adaptation
+from earward.inference.size_estimator import SizeEstimator
 from earward.model import Model
 from earward_train.corpus import Corpus, thinned
 
@@ -15,9 +15,9 @@ def read_device(corpus: Corpus, model: Model, indices: np.ndarray) -> Device:
     """From these windows. Their labels play no part."""
     if not model.can_adapt:
         return model.device
-    adaptation = Adaptation(model)
+    estimator = SizeEstimator(model)
 
     def evidence(windows: Tensor) -> Tensor:
-        return windows.new_tensor(adaptation.evidence_of(list(windows[:, 1:].cpu().numpy())))[None]
+        return windows.new_tensor(estimator.evidence_of(list(windows[:, 1:].cpu().numpy())))[None]
 
-    return adaptation.read(corpus.map(evidence, thinned(indices[::2], _MAX_WINDOWS)).sum(axis=0))
+    return estimator.estimate(corpus.map(evidence, thinned(indices[::2], _MAX_WINDOWS)).sum(axis=0))

@@ -13,7 +13,15 @@ from earward.diagnosis.channel_checks import QUIET_DBFS
 from earward.diagnosis.doctor.cures import MIRRORED, SWAPPED, cure
 from earward.diagnosis.doctor.device import Stored, device_findings
 from earward.diagnosis.doctor.finding import Finding
-from earward.diagnosis.faults import MAY_BE_HOUSED, ROTATED, Fault, Kind, too_long
+from earward.diagnosis.faults import (
+    MAY_BE_HOUSED,
+    REFERENCE_CURE,
+    REFERENCE_IS_A_MICROPHONE,
+    ROTATED,
+    Fault,
+    Kind,
+    too_long,
+)
 from earward.diagnosis.room_fit import POOR_FIT
 from earward.errors import AudioError
 from earward.framing import RATE_HZ, STEP_S
@@ -152,7 +160,9 @@ class Examination:
     def _reference(self) -> Iterator[Finding]:
         if (playback := self._localizer.playback) is None:
             return
-        if not playback.steps:
+        if self._localizer.is_reference_a_microphone:
+            yield Finding("reference", REFERENCE_IS_A_MICROPHONE, False, [REFERENCE_CURE])
+        elif not playback.steps:
             yield Finding("reference", "silent: play something to check it", None)
         elif playback.delay_s is None:
             advice = ["Turn the loudspeaker on, and check that --reference is the channel that feeds it."]
@@ -195,12 +205,12 @@ class Examination:
         if self._model.grid.is_circle:
             return self._way_round(left, right)
         if left < -_SIDE_DEG and right > _SIDE_DEG:
-            is_lopsided = abs(left + right) > _LOPSIDED_DEG
-            return (
-                Finding("left/right", f"lopsided: {heard}", None, _SKEW)
-                if is_lopsided
-                else Finding("left/right", heard)
-            )
+            device = self._localizer.device
+            if abs(left + right) > _LOPSIDED_DEG:
+                return Finding("left/right", f"lopsided: {heard}", None, _SKEW)
+            if device and device.is_skewed and not self._stored.device:
+                return Finding("left/right", f"lopsided until a skew is taken out; then {heard}", None, _SKEW)
+            return Finding("left/right", heard)
         if left > _SIDE_DEG and right < -_SIDE_DEG:
             return Finding("left/right", f"the channels are swapped: {heard}", False, self._cure(SWAPPED))
         return Finding("left/right", f"cannot be told apart: {heard}", False, again)
