@@ -24,6 +24,7 @@ FIRST_SEEDS = {"test": 760_000, "train": 710_000}
 
 _PLACES = 8
 _DISTANCES_M = {"test": (2.0, 3.0), "train": (1.5,)}
+_BAR = Array.of(range(4), [(x_mm, 0, 0) for x_mm in (-210, -70, 70, 210)])
 _CUBE = Array.of(range(8), [(x, y, z) for x in (-80, 80) for y in (-80, 80) for z in (-80, 80)])
 
 
@@ -105,6 +106,8 @@ class ArraySessions:
             "line of 4, 150 mm": partial(few.simulated, find_array("respeaker-4mic-linear")),
             "ring of 16, 300 mm": partial(few.simulated, Array.ring(16, 0.3)),
             "cube, 160 mm": partial(few.simulated, _CUBE),
+            "line of 4, 420 mm": partial(few.simulated, _BAR),
+            "square, 600 mm": partial(few.simulated, Array.ring(4, 0.6)),
         }
 
     @property

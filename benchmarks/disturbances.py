@@ -9,11 +9,12 @@ import scoreboard
 from array_scenes import SQUARE
 from conversation_scenes import PAIR, Conversations, Scene
 from device_scenes import Session, Sessions
-from earward import Estimate, Localizer
+from earward import Estimate, Localizer, Utterance
 from earward.framing import RATE_HZ, STEP_S
 from earward.model import Model
 from earward_train.evaluation import Evaluator
 from loudspeakers import sector_of
+from mistake_scenes import Run, Runs
 from talker_scenes import add_split_argument
 
 _CHANGE_S = 20
@@ -48,13 +49,46 @@ def dropouts(board: scoreboard.Scoreboard, name: str, scenes: list[Scene]) -> No
     """The television plays alone, and the sound card delivers zeros for a while."""
     for silence_s in (0, 0.5, 2, 2.7, 3.5, 8):
         false_s = []
+        phantoms = 0
         for scene in scenes:
             samples = scene.samples[: 60 * RATE_HZ].copy()
             samples[30 * RATE_HZ : round((30 + silence_s) * RATE_HZ)] = 0
-            estimates = Localizer(array=scene.array, ignore=[sector_of(scene)]).process(samples)
-            false_s.append(seconds_of_lines(estimates, 30))
+            localizer = Localizer(array=scene.array, ignore=[sector_of(scene)])
+            events = localizer.events(samples) + localizer.flush()
+            false_s.append(seconds_of_lines([each for each in events if isinstance(each, Estimate)], 30))
+            phantoms += sum(isinstance(each, Utterance) and each.end > 30 for each in events)
         case = f"{name}, {silence_s:g} s of zeros: s of phantom lines in the next 30"
         board.report(f"{case} (mean {np.mean(false_s):.2f}), at worst", max(false_s))
+        if silence_s:
+            board.check(f"  phantom utterances in {len(scenes)} rooms", phantoms, "<=", 0)
+        else:
+            board.report(f"  phantom utterances in {len(scenes)} rooms", phantoms)
+
+
+def wrong_references(board: scoreboard.Scoreboard, runs: list[Run], scenes: list[Scene]) -> None:
+    """A third microphone as the reference; and true playback that comes with no delay, which is most like one."""
+
+    def is_named(localizer: Localizer, samples: np.ndarray) -> bool:
+        verdicts = []
+        for block in np.array_split(samples, len(samples) // RATE_HZ):
+            localizer.process(block)
+            verdicts.append(localizer.is_reference_a_microphone)
+        return any(verdicts)
+
+    named = sum(
+        is_named(Localizer(spacing_mm=1000 * run.array.distances_m[0, 1], reference=2), run.samples[:, :3])
+        for run in runs
+    )
+    board.report("a microphone as the reference, named", f"{named} of {len(runs)}")
+    alarms = 0
+    for scene in scenes:
+        first = Localizer(array=scene.array, reference=len(scene.array))
+        first.process(scene.samples[: 6 * RATE_HZ])
+        assert first.playback is not None
+        samples = scene.samples.copy()
+        samples[:, -1] = np.roll(samples[:, -1], round((first.playback.delay_s or 0) * RATE_HZ) - 6)
+        alarms += is_named(Localizer(array=scene.array, reference=len(scene.array)), samples)
+    board.check(f"playback that is taken for a microphone, of {len(scenes)}", alarms, "<=", 0)
 
 
 def _error_deg(localizer: Localizer, session: Session) -> float:
@@ -100,6 +134,10 @@ def main() -> int:
             echo_changes(board, name, list(conversations.playback_alone(array, 2 * _CHANGE_S)))
         if arguments.only in (None, "dropouts"):
             dropouts(board, name, list(conversations.television(array)))
+    if arguments.only in (None, "playback"):
+        runs = list(Runs(arguments.data, arguments.split, 2 * arguments.rooms).simulated(SQUARE))
+        conversations = Conversations(arguments.data, arguments.split, arguments.rooms)
+        wrong_references(board, runs, list(conversations.playback_alone(PAIR, _CHANGE_S)))
     if arguments.only in (None, "television"):
         sessions = Sessions(arguments.data, arguments.split, arguments.rooms)
         for name, is_housed in (("spheres", True), ("bare pairs", False)):

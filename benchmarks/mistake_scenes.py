@@ -1,5 +1,6 @@
 """Sound audio from every public set, as raw bytes on a pipe; and the mistakes that people make with it."""
 
+import subprocess
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import cycle
@@ -164,6 +165,29 @@ def _as_a_pair(run: Run, channels: list[int]) -> Pipe:
     return piped(run._replace(samples=run.samples[:, channels]), channels=2, array=Array.pair(0.059))
 
 
+def _coded(run: Run, *codec: str) -> Pipe:
+    raw = ["-f", "f32le", "-ar", str(RATE_HZ), "-ac", str(len(run.array))]
+    ffmpeg = ["ffmpeg", "-v", "error"]
+    encoded = subprocess.check_output(
+        [*ffmpeg, *raw, "-i", "-", *codec, "-f", "ogg", "-"], input=run.samples.astype("<f4").tobytes()
+    )
+    decoded = subprocess.check_output([*ffmpeg, "-i", "-", *raw, "-"], input=encoded)
+    return piped(run._replace(samples=np.frombuffer(decoded, "<f4").reshape(-1, len(run.array))))
+
+
+def _crossed(run: Run) -> Pipe:
+    """Cardioids in one place, 45 degrees to either side. One channel gets new echoes, each from its own direction."""
+    rng = np.random.default_rng(0)
+    taps = round(0.3 * RATE_HZ)
+    strengths = 0.035 * rng.standard_normal(taps) * 10 ** (-3 * np.arange(taps) / taps)
+    strengths[0] = 1
+    from_rad = rng.uniform(-np.pi, np.pi, taps)
+    from_rad[0] = np.radians(run.azimuth_deg)
+    responses = strengths[:, None] * (1 + np.cos(from_rad[:, None] - np.radians([-45, 45]))) / 2
+    samples = signal.fftconvolve(run.samples[:, :1], responses, axes=0)[: len(run.samples)]
+    return piped(run._replace(samples=samples + rng.normal(0, 0.02 * samples.std(), samples.shape)))
+
+
 # Each with the words that its warning must hold.
 MISTAKES: dict[str, tuple[Callable[[Run], Pipe], str]] = {
     "48 kHz as 16": (lambda run: piped(run, 48_000)._replace(settings=piped(run).settings), "--rate"),
@@ -190,4 +214,18 @@ MISTAKES: dict[str, tuple[Callable[[Run], Pipe], str]] = {
     ),
     "a second clock": (lambda run: piped(_late(run, 8, 50)), "clock"),
     "a processed channel, 62 ms late": (lambda run: piped(_late(run, 992)), "unrelated"),
+}
+MISTAKES_OF_A_PAIR: dict[str, tuple[Callable[[Run], Pipe], str]] = {
+    "Vorbis at quality 0": (
+        lambda run: _coded(run, "-ar", "44100", "-c:a", "libvorbis", "-q:a", "0"),
+        "codec",
+    ),
+    "Opus at 20 kbit/s": (lambda run: _coded(run, "-c:a", "libopus", "-b:a", "20k"), "codec"),
+    "crossed capsules": (_crossed, "no delay"),
+}
+MISTAKES_OF_AN_ARRAY: dict[str, tuple[Callable[[Run], Pipe], str]] = {
+    "two channels exchanged": (
+        lambda run: piped(run._replace(samples=run.samples[:, [0, 1, 3, 2]])),
+        "order",
+    ),
 }

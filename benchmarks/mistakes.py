@@ -22,7 +22,7 @@ from earward.hardware.array import Array, wrapped
 from earward.hardware.array_boards import find_array
 from earward.messages import Estimate
 from earward.model import Model
-from mistake_scenes import MISTAKES, Pipe, Run, Runs, piped
+from mistake_scenes import MISTAKES, MISTAKES_OF_A_PAIR, MISTAKES_OF_AN_ARRAY, Pipe, Run, Runs, piped
 from talker_scenes import add_split_argument
 
 _CONFIDENT, _WRONG_DEG = 0.7, 15.0
@@ -73,7 +73,8 @@ def false_alarms(board: scoreboard.Scoreboard, case: str, runs: Iterable[Run]) -
 
 
 def mistakes(board: scoreboard.Scoreboard, kind: str, runs: list[Run], wanted: str) -> None:
-    for name, (spoil, words) in (each for each in MISTAKES.items() if wanted in each[0]):
+    own = MISTAKES_OF_A_PAIR if kind == "pair" else MISTAKES_OF_AN_ARRAY
+    for name, (spoil, words) in (each for each in (MISTAKES | own).items() if wanted in each[0]):
         named, wrong_s, other = 0, [], ""
         for run in runs:
             estimates, warnings = listen(spoil(run))

@@ -8,7 +8,7 @@ import pytest
 
 CHECKOUT = Path(__file__).parents[1]
 FORMATS = Path(__file__).with_name("formats")
-DATA_FOLDERS = ("field", "noise", "recordings", "rir", "speech")
+DATA_FOLDERS = ("field", "field-2", "noise", "recordings", "rir", "speech")
 # Read before any test changes the working folder.
 STARTED_IN = Path.cwd()
 

@@ -1,5 +1,8 @@
 """An input gets the right angle, or a warning with its cure and no confident wrong angle."""
 
+import io
+import subprocess
+
 import numpy as np
 import pytest
 import soundfile
@@ -10,8 +13,9 @@ from earward import Localizer
 from earward.hardware.array import Array
 from earward.model import Model
 from listening import EARWARD, Running, earward, median_deg, payloads, pcm
-from rooms import PAIR, RATE_HZ, SQUARE, scene
+from rooms import PAIR, RATE_HZ, SQUARE, dry, scene
 from talker import hush, talk
+from tools import need
 
 ANGLE_DEG, ON_THE_SQUARE = 35, ("--array", "respeaker-4mic")
 
@@ -39,7 +43,36 @@ def drifting(samples):
     return np.interp(times * (1 - 50e-6) - 6, times, samples)
 
 
+def crossed():
+    """Two cardioids in one place, 45 degrees to either side: each reflection reaches both at once, at two levels."""
+    rng = np.random.default_rng(5)
+    taps = round(0.3 * RATE_HZ)
+    strengths = 0.035 * rng.standard_normal(taps) * 10 ** (-3 * np.arange(taps) / taps)
+    from_rad = rng.uniform(-np.pi, np.pi, taps)
+    strengths[0] = 1
+    from_rad[0] = np.radians(ANGLE_DEG)
+    responses = strengths[:, None] * (1 + np.cos(from_rad[:, None] - np.radians([-45, 45])))
+    samples = signal.fftconvolve(dry(0, 0.5, 5, 5)[:, None], responses, axes=0)[: 5 * RATE_HZ]
+    return pcm(0.08 * samples / samples.std() + rng.normal(0, 1e-3, samples.shape))
+
+
+def through_vorbis(quality):
+    need("ffmpeg", "ffmpeg")
+    encode = f"ffmpeg -v error -f s16le -ar 16000 -ac 2 -i - -ar 44100 -c:a libvorbis -q:a {quality} -f ogg -"
+    coded = subprocess.run(encode.split(), input=pcm(heard()), capture_output=True, check=True).stdout
+    samples, rate_hz = soundfile.read(io.BytesIO(coded))
+    return pcm(soxr.resample(samples, rate_hz, RATE_HZ))
+
+
 MISTAKES = {
+    "crossed capsules": (crossed, (), "show no delay"),
+    "a low bit rate": (lambda: through_vorbis(0), (), "a codec has lost"),
+    "two channels exchanged": (lambda: pcm(heard(SQUARE, 100)[:, [0, 1, 3, 2]]), ON_THE_SQUARE, "0,1,3,2"),
+    "a microphone as the reference": (
+        lambda: pcm(heard(SQUARE)[:, :3]),
+        ("--channels", 3, "--reference", 2),
+        "reference seems to be a microphone",
+    ),
     "48 kHz as 16": (lambda: at_48_khz("<i2", 2**15), (), "--rate"),
     "16 kHz as 48": (lambda: pcm(4 * scene(PAIR, 15, (0, ANGLE_DEG, 0.5, 15))), ("--rate", 48_000), "--rate"),
     "32 bits as 16": (lambda: at_48_khz("<i4", 2**31), ("--rate", 48_000), "--format s32le"),
@@ -108,8 +141,31 @@ def test_a_delay_that_a_housing_could_make_lowers_the_confidence_and_is_no_fault
 
 def test_with_over_two_channels_it_says_what_it_assumed(tmp_path):
     soundfile.write(path := tmp_path / "four.wav", heard(SQUARE), RATE_HZ)
-    assert "Channels 0 and 1 are assumed to be microphones 59 mm apart" in earward("listen", path).stderr
-    assert earward("listen", path, "--pair", "0,1", "--spacing-mm", 57.5).stderr == ""
+    done = earward("listen", path)
+    assert "Channels 0 and 1 are assumed to be microphones 59 mm apart" in done.stderr
+    assert max(each["confidence"] for each in payloads(done.stdout, "doa")) < 0.5
+    done = earward("listen", path, "--pair", "0,1", "--spacing-mm", 57.5)
+    assert (done.stderr, payloads(done.stdout, "utterance")[0]["confidence"] > 0.8) == ("", True)
+
+
+def test_a_fair_bit_rate_does_no_harm():
+    done = earward("listen", "-", stdin=through_vorbis(4))
+    assert (done.stderr, median_deg(payloads(done.stdout, "doa"))) == ("", pytest.approx(ANGLE_DEG, abs=6))
+
+
+def test_a_talker_at_0_with_unequal_gains_is_no_mistake():
+    localizer = Localizer()
+    estimates = localizer.process(heard(PAIR, 0) * [1, 0.5])
+    assert localizer.faults == ()
+    assert sum(each.confidence > 0.8 and abs(each.azimuth_deg) < 4 for each in estimates) > 30
+
+
+def test_speech_from_800_to_3400_hz_is_a_talker():
+    narrow = signal.sosfilt(signal.butter(6, (800, 3400), "band", fs=RATE_HZ, output="sos"), heard(), axis=0)
+    localizer = Localizer()
+    estimates = localizer.process(narrow)
+    assert (localizer.faults, len(estimates) > 25) == ((), True)
+    assert median_deg(estimates) == pytest.approx(ANGLE_DEG, abs=7)
 
 
 def test_lopsided_sides_are_pointed_out(tmp_path):

@@ -57,6 +57,49 @@ def test_integers_and_floats_give_the_same_estimates():
     assert Localizer().process(short) == Localizer().process(short.astype(np.int32) << 16) == expected
 
 
+@pytest.mark.parametrize("bits", [16, 24, 32])
+def test_floats_on_the_scale_of_an_integer_give_the_same_angles(bits):
+    samples = np.concatenate((np.zeros((3000, 2), np.float32), hush(1), talk(30, 2)))
+    expected = Localizer().process(samples)
+    localizer = Localizer()
+    estimates = localizer.process(samples * 2.0 ** (bits - 1))
+    assert [each.t for each in estimates] == [each.t for each in expected]
+    assert [each.azimuth_deg for each in estimates] == pytest.approx(
+        [each.azimuth_deg for each in expected], abs=0.2
+    )
+    assert (localizer.bad_samples, localizer.faults) == (0, ())
+
+
+def test_one_huge_sample_is_a_glitch_and_sets_no_scale():
+    samples = talk(30, 3)
+    samples[100, 0] = 1e6
+    localizer = Localizer()
+    assert median_deg(localizer.process(samples)) == pytest.approx(30, abs=4)
+    assert (localizer.bad_samples, localizer.faults) == (1, ())
+
+
+def test_one_sector_need_not_be_in_a_list():
+    samples = np.concatenate((talk(-45, 2), talk(30, 2)))
+    assert hear(samples, ignore=(-60, -30)) == hear(samples, ignore=[(-60, -30)]) != hear(samples)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"pair": (0, 1, 2)},
+        {"pair": 1},
+        {"pair": "0,1"},
+        {"ignore": "-60:-30"},
+        {"ignore": [(1, 2, 3)]},
+        {"ignore": 5},
+    ],
+    ids=str,
+)
+def test_an_argument_of_the_wrong_shape_gets_an_example(options):
+    with pytest.raises(SettingsError, match=f"Give .*{next(iter(options))}="):
+        Localizer(**options)
+
+
 def test_the_pair_sets_the_sign():
     four = np.hstack((hush(2), talk(40, 2)))
     assert median_deg(Localizer(pair=(3, 2)).process(four)) == pytest.approx(-40, abs=4)

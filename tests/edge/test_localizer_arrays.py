@@ -50,6 +50,27 @@ def test_an_array_of_two_is_the_pair_and_may_be_wider():
     assert off_deg(Localizer(array=wide).process(talk_around(wide, 20)), 20) < 3
 
 
+@pytest.mark.parametrize(
+    "array",
+    [
+        Array.pair(0.6),
+        Array.of(range(4), [(x_mm, 0, 0) for x_mm in (-210, -70, 70, 210)]),
+        Array.ring(4, 0.6),
+    ],
+    ids=str,
+)
+def test_an_array_may_be_600_mm_across(array):
+    localizer = Localizer(array=array)
+    assert off_deg(localizer.process(talk_around(array, 35)), 35) < 3
+    assert localizer.faults == ()
+
+
+@pytest.mark.parametrize(("facing", "azimuth_deg"), [(None, 40), ((0, 1, 0), 40), ((0, -1, 0), 140)])
+def test_an_upright_array_listens_to_the_side_that_it_faces(facing, azimuth_deg):
+    estimates = Localizer(array=replace(WALL, facing=facing)).process(talk_around(WALL, 140))
+    assert off_deg(estimates, azimuth_deg) < 5
+
+
 def test_a_model_that_was_made_already_takes_the_array_or_the_spacing():
     assert off_deg(Localizer(Model(), array=SQUARE).process(talk_around(SQUARE, 160)), 160) < 3
     assert off_deg(Localizer(Model(), spacing_mm=118).process(talk(30)), 14.5) < 2
@@ -165,7 +186,7 @@ def test_a_ring_on_a_ball_learns_its_size_and_keeps_it(tmp_path):
         ({"array": "respeaker-usb"}, 4, "channel 4 is missing"),
         ({"array": "uma-8", "spacing_mm": 59}, 8, "its own spacing"),
         ({"array": "uma-8", "pair": (2, 3)}, 8, "its own channels"),
-        ({"array": Array.ring(4, 0.5)}, 4, "20 to 330 mm"),
+        ({"array": Array.ring(4, 0.7)}, 4, "20 to 600 mm"),
         ({"array": "auto"}, 4, "capture device's name"),
     ],
 )

@@ -32,9 +32,9 @@ def test_the_spacing_decides_which_angle_a_delay_means(spacing_mm):
     assert found == pytest.approx(np.degrees(np.arcsin(lead_m / spacing_mm * 1000)), abs=2.5)
 
 
-@pytest.mark.parametrize("spacing_m", [0.029, 0.201, 59, 0, float("nan")])
+@pytest.mark.parametrize("spacing_m", [0.019, 0.601, 59, 0, float("nan")])
 def test_the_stock_model_refuses_other_spacings(spacing_m):
-    with pytest.raises(SettingsError, match="30 to 200 mm"):
+    with pytest.raises(SettingsError, match="20 to 600 mm"):
         Model(None, spacing_m)
 
 

@@ -5,12 +5,13 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import soundfile
+from scipy import signal
 
 from earward import EarwardError, Estimate, Localizer, Talkers, Utterance
 from earward.audio.steps import steps_of
 from earward.cancelling.long_frames import Synthesis, analyse
 from earward.hardware.array_boards import find_array
-from rooms import PAIR, SQUARE, dry, scene
+from rooms import PAIR, RATE_HZ, SQUARE, dry, scene
 
 
 def listen(samples, **options):
@@ -86,6 +87,39 @@ def test_a_reference_that_is_out_of_step_with_its_echo_serves_as_well(early_s):
     samples = with_playback(PAIR, (1, -30, 5, 7.5))
     samples[:, 2] = np.roll(samples[:, 2], -round(16_000 * early_s))
     assert covers(utterances(listen(samples, reference=2)), 5, 7.5, -30)
+
+
+@pytest.mark.parametrize(("gain_db", "late_samples"), [(9, 0), (-9, 0), (0, 48), (0, -48)])
+def test_a_change_of_volume_or_delay_is_no_talker_and_hides_none(gain_db, late_samples):
+    echo = scene(PAIR, 16, (0, 60, 1, 16, 5.6, 0.09))
+    echo[8 * RATE_HZ :] = 10 ** (gain_db / 20) * np.roll(echo, late_samples, axis=0)[8 * RATE_HZ :]
+    person = scene(PAIR, 16, (1, -30, 13, 15.5, 2))
+    events = listen(np.column_stack((echo + person, dry(0, 1, 16, 16))), reference=2)
+    assert sum(isinstance(each, Estimate) and each.t < 13 for each in events) <= 3
+    assert covers(utterances(events), 13, 15.5, -30)
+
+
+@pytest.mark.parametrize("silence_s", [2, 3.5])
+def test_digital_silence_within_a_programme_leaves_no_phantom(silence_s):
+    samples = scene(PAIR, 28, (0, -40, 0, 28, 2.5))
+    samples[12 * RATE_HZ : round((12 + silence_s) * RATE_HZ)] = 0
+    later = [each for each in Localizer(ignore=[(-55, -25)]).process(samples) if each.t > 12]
+    assert len(later) <= 3
+
+
+def test_playback_that_is_heard_at_once_is_not_taken_for_a_microphone():
+    samples = with_playback(PAIR)
+    samples[:, :2] = signal.sosfilt(
+        signal.butter(2, 150, "high", fs=RATE_HZ, output="sos"), samples[:, :2], axis=0
+    )
+    first = Localizer(reference=2)
+    first.process(samples)
+    samples[:, 2] = np.roll(samples[:, 2], round(first.playback.delay_s * RATE_HZ) - 5)
+    localizer = Localizer(reference=2)
+    for block in np.array_split(samples, 18):
+        localizer.process(block)
+        assert not localizer.is_reference_a_microphone
+    assert localizer.playback.delay_s == 5 / RATE_HZ
 
 
 def test_a_board_with_such_a_channel_uses_it_unless_told_not_to():

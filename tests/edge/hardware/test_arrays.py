@@ -106,6 +106,38 @@ def test_a_table_as_people_save_it_is_the_same_array(read, text, encoding):
     assert read(text, encoding=encoding) == SQUARE
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "mic,x,y,z\n0,-30,0,0\n1,30,0,0\n2,0,0,40\n",
+        "channel,x_mm,y_mm,h_mm\n0,-30,0,0\n1,30,0,0\n2,0,0,40\n",
+        "channel,x_mm,y_mm,up_mm\n0,-30,0,0\n1,30,0,0\n2,0,0,40\n",
+        "channel,x_mm,y_mm,z_mm,zone\n0,-30,0,0,1\n1,30,0,0,1\n2,0,0,40,2\n",
+        "channel,x_mm,y_mm,z_mm\n#0,-30,0,0\n#1,30,0,0\n#2,0,0,40\n",
+        '<MicArray><pos x="-0.03" y="0" z="0"/><pos x="0.03" y="0" z="0"/><pos x="0" y="0" z="0.04"/></MicArray>',
+    ],
+    ids=["mic", "h_mm", "up_mm", "zone", "number signs", "Acoular"],
+)
+def test_other_ways_to_write_an_upright_triangle_keep_its_height(read, text, caplog):
+    assert read(text) == Array.of([0, 1, 2], [(-30, 0, 0), (30, 0, 0), (0, 0, 40)])
+    assert not caplog.text
+
+
+def test_a_line_needs_only_x(read):
+    assert read("x\n-40\n0\n40\n") == Array.of([0, 1, 2], [(-40, 0, 0), (0, 0, 0), (40, 0, 0)])
+
+
+def test_one_row_that_starts_with_a_number_sign_is_left_out_and_that_is_said(read, caplog):
+    assert read(CSV.replace("\n2,", "\n#2,")).channels == (1, 3, 4)
+    assert "row 3 starts with #" in caplog.text
+
+
+def test_odas_settings_say_how_raw_audio_is_laid_out_and_may_include_a_file(read, tmp_path):
+    (tmp_path / "rest.cfg").write_text(CFG.partition("\n")[2])
+    array = read('raw: { fS = 44100; nBits = 32; nChannels = 0x6; };\n@include "rest.cfg"\n', "mine.cfg")
+    assert (array, array.raw_rate_hz, array.raw_format, array.width) == (SQUARE, 44_100, "s32le", 6)
+
+
 def test_a_stored_table_keeps_its_meaning():
     assert read_array(FORMATS / "array-1/mics.csv").places_mm[0] == (22.85, 22.85, 0)
 
@@ -119,7 +151,7 @@ def test_odas_counts_from_1_in_metres_and_in_the_order_of_its_map(read):
     [
         (CSV.replace("22.5", "0.0225"), "Are they in metres"),
         (CSV.replace("22.5", "2.25"), "Are they in centimetres"),
-        (CSV.replace("22.5", "225"), "20 to 330 mm"),
+        (CSV.replace("22.5", "225"), "20 to 600 mm"),
         (CSV.replace("_mm", "_m"), "has places in m"),
         (CSV.replace("z_mm", "z_cm"), "the height"),
         (CSV.replace("\n2,", "\n1,"), "channel 1 twice"),
@@ -127,6 +159,10 @@ def test_odas_counts_from_1_in_metres_and_in_the_order_of_its_map(read):
         (CSV.replace("\n2,", "\n-2,"), "no channel -2"),
         (CSV.replace("2,-22.5,22.5", "2,22.5,22.5"), "channels 1 and 2 in one place"),
         (CSV[:-3], "row 5: z_mm is empty"),
+        (CSV.replace("channel", "mic"), "counted from 0 or from 1"),
+        ("<MicArray><pos x=", "XML that is cut off"),
+        ("<MicArray/>", "without any pos"),
+        ('{"mics": []}', "Write a mics.csv"),
         (CSV[:37], "lists 1 microphone"),
         (format_array(Array.ring(17, 0.2)), "more than 16"),
         (CSV + "\n" * MAX_BYTES, "limit of 4 MiB"),
@@ -157,7 +193,7 @@ def test_any_damage_gives_an_array_or_one_line(tmp_path_factory, whole, start, l
     except SettingsError as error:
         assert str(path) in str(error) and "\n" not in str(error)
     else:
-        assert 0.02 <= array.span_m <= 0.33 and len(set(array.channels)) == len(array)
+        assert 0.02 <= array.span_m <= 0.6 and len(set(array.channels)) == len(array)
 
 
 @pytest.mark.parametrize(

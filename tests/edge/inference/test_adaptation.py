@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from earward import Localizer
 from earward.errors import ModelError
+from earward.hardware.array import Array
 from earward.hardware.device import Device, Doubt
 from earward.inference.adaptation import Adaptation
 from earward.inference.evidence import LAGS_SAMPLES, RADIANS_PER_SAMPLE, SUMS_SHAPE, gather
@@ -15,6 +16,7 @@ from earward.inference.model_file import reader_path
 from earward.inference.views import Views, mirror
 from earward.model import STOCK_PATH, Model
 from housed import SPACING_MM, SPHERE_GROWTH, conversation, errors_deg
+from rooms import scene
 from talker import hush, talk
 from tools import FORMATS
 
@@ -68,6 +70,29 @@ def test_a_changed_device_is_learned_anew(sphere):
     localizer.process(np.tile(conversation(not sphere), (2, 1)))
     localizer.process(np.tile(conversation(sphere), (2, 1)))
     assert growth(localizer) == pytest.approx(SPHERE_GROWTH if sphere else 1, abs=0.06)
+
+
+def one_voice(seconds):
+    """From one place, and as a larger pair would hear it: a television's two loudspeakers can mislead as much."""
+    return 4 * scene(Array.pair(0.085), seconds, (0, 50, 0, seconds))
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_one_direction_does_not_undo_what_many_have_shown(restarts):
+    localizer = learner()
+    localizer.process(np.tile(conversation(sphere=False), (2, 1)))
+    if restarts:
+        localizer = Localizer(Model(None, SPACING_MM / 1000).for_device(localizer.device))
+    assert len(localizer.process(one_voice(150))) > 1000
+    assert growth(localizer) == pytest.approx(1, abs=0.05)
+
+
+def test_ignored_sound_teaches_nothing():
+    heeding = learner()
+    ignoring = learner(ignore=[(30, 90)])
+    for localizer in (heeding, ignoring):
+        localizer.process(one_voice(12))
+    assert (heeding.device is not None, ignoring.device) == (True, None)
 
 
 def test_a_channel_that_slips_in_mid_stream_is_put_right_within_half_a_minute():
