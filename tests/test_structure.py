@@ -24,7 +24,7 @@ FORBIDDEN = {
 # Within `earward`, each row may import only from itself and the rows above it.
 LAYERS = (
     "errors framing extras",
-    "messages files text table",
+    "messages files state_folder text table",
     "hardware",
     "audio",
     "inference model",

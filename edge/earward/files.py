@@ -43,15 +43,6 @@ def refuse_overwrite(path: Path, force: bool) -> None:
         raise SettingsError(f"{path} already exists. Choose another name, or add --force to replace it.")
 
 
-def make_state_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as cause:
-        raise SettingsError(
-            f"{folder} cannot be a folder for the state ({cause.strerror}). Give --state another."
-        ) from cause
-
-
 @contextmanager
 def exclusive(folder: Path, if_taken: EarwardError) -> Iterator[None]:
     """Hold a folder against other processes that ask for it. A kill releases it."""

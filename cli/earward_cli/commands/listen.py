@@ -124,7 +124,8 @@ def command(
             for to, slots in zip(addresses, (odas.tracks, odas.potentials), strict=True)
             if to
         ]
-        daemon = Daemon(audio, localizer, lines, sinks, mute if holders or leds else None, feeds)
+        has_mute = bool(holders or leds or mute.muted)
+        daemon = Daemon(audio, localizer, lines, sinks, mute if has_mute else None, feeds)
         with stopping_on_signals(daemon.stop) as received:
             daemon.run()
     return 128 + signal.SIGINT if signal.SIGINT in received else 0

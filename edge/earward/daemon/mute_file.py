@@ -5,7 +5,8 @@ import logging
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from earward.files import make_state_folder, write_atomically
+from earward.files import atomic_file
+from earward.state_folder import StateFolder
 
 log = logging.getLogger(__name__)
 
@@ -16,35 +17,49 @@ MAX_BYTES = 4096
 
 class MuteFile:
     def __init__(self, folder: Path) -> None:
-        self._path = folder / FILE_NAME
+        self.path = folder / FILE_NAME
+        self._folder: StateFolder | None = None  # claimed by `restore`
+
+    @property
+    def _is_read_only(self) -> bool:
+        return self._folder is not None and not self._folder.is_writer
+
+    def holders(self) -> set[str] | None:
+        """Who holds the mute, or None if there is a file that cannot be understood. It changes nothing."""
+        try:
+            return self._read()
+        except (OSError, ValueError, RecursionError):
+            return None
 
     def _read(self) -> set[str] | None:
-        """None if there is a file that cannot be understood."""
-        if not self._path.exists():
+        if not self.path.exists():
             return set()
-        if not self._path.is_file() or self._path.stat().st_size > MAX_BYTES:
+        if not self.path.is_file() or self.path.stat().st_size > MAX_BYTES:
             return None
-        match json.loads(self._path.read_bytes()):
+        match json.loads(self.path.read_bytes()):
             case {"format": version, "holders": list(holders)} if version == FORMAT_VERSION:
                 return set(holders) if all(isinstance(each, str) for each in holders) else None
         return None
 
     def restore(self, sources: Sequence[str]) -> frozenset[str]:
-        """The holds that `sources` can still release. In doubt it is muted, on behalf of the first of them."""
-        if sources:
-            make_state_folder(self._path.parent)
-        try:
-            holders = self._read()
-        except (OSError, ValueError, RecursionError):
-            holders = None
+        """The holds that `sources` can still release. In doubt it is muted, on behalf of the first of them.
+
+        If another process writes the folder, all of its holds count.
+        """
+        if sources or self.path.parent.is_dir():
+            self._folder = StateFolder.claim(self.path.parent)
+        holders = self.holders()
         if holders is None:
             outcome = (
                 f"Earward starts muted; unmute it by {sources[0]}, or delete the file"
                 if sources
                 else "nothing is muted"
             )
-            log.warning("%s is damaged, unreadable or from a newer release, so %s.", self._path, outcome)
+            log.warning("%s is damaged, unreadable or from a newer release, so %s.", self.path, outcome)
             return frozenset(sources[:1])
+        if holders and self._is_read_only:
+            log.info("Muted, as the other Earward is. Unmute that one, and then start this one again.")
+            return frozenset(holders)
         if orphans := sorted(holders.difference(sources)):
             names = ", ".join(repr(each[:20]) for each in orphans)
             log.warning(
@@ -55,18 +70,20 @@ class MuteFile:
             log.info(
                 "Still muted by %s. If that cannot lift it, stop Earward and delete %s.",
                 " and ".join(kept),
-                self._path,
+                self.path,
             )
         return frozenset(kept)
 
     def save(self, holders: Collection[str]) -> None:
+        if self._is_read_only:
+            return
         try:
-            write_atomically(
-                self._path, json.dumps({"format": FORMAT_VERSION, "holders": sorted(holders)}) + "\n"
-            )
+            with atomic_file(self.path) as partial:
+                partial.write_text(json.dumps({"format": FORMAT_VERSION, "holders": sorted(holders)}) + "\n")
+                partial.chmod(0o644)  # It holds no secret, and doctor runs as another user than the service.
         except OSError as error:
             log.warning(
                 "%s cannot be written (%s), so a restart will undo this change of the mute. Check its permissions "
                 "and the free space.",
-                *(self._path, error.strerror),
+                *(self.path, error.strerror),
             )

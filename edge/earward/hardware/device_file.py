@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from earward.errors import SettingsError
-from earward.files import atomic_file, make_state_folder
+from earward.files import atomic_file
 from earward.hardware.array import MAX_MICROPHONES
 from earward.hardware.device import LIMITS, Device, Doubt
+from earward.state_folder import StateFolder
 
 log = logging.getLogger(__name__)
 
@@ -111,12 +112,12 @@ def _differs(device: Device, saved: Device | None) -> bool:
 
 
 class DeviceFile:
-    """Trouble with the file is a warning, and never stops the listening."""
+    """Trouble with the file is a warning, and never stops the listening. Another process's is only read."""
 
     def __init__(self, folder: Path, hardware: Hardware) -> None:
         self._path, self._hardware = folder / FILE_NAME, hardware
         self._saved_at, self._warned = -math.inf, False
-        make_state_folder(folder)
+        self._folder = StateFolder.claim(folder)
         try:
             self.saved = read_device(folder, hardware)
         except UnusableState as error:
@@ -124,6 +125,8 @@ class DeviceFile:
             log.warning("%s. %s, and the device is learned afresh.", error, self._set_aside())
 
     def _set_aside(self) -> str:
+        if not self._folder.is_writer:
+            return "It is left as it is"
         aside = self._path.with_name(f"{FILE_NAME}.old")
         try:
             self._path.replace(aside)
@@ -139,7 +142,8 @@ class DeviceFile:
     def save(self, device: Device) -> bool:
         """Write atomically, if there is anything new. Returns whether there was."""
         if (
-            device.doubt is None
+            not self._folder.is_writer
+            or device.doubt is None
             or not device.is_known(self._hardware.spacing_m)
             or not _differs(device, self.saved)
         ):
