@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 import soundfile
 
+from earward.daemon.mute import MuteSwitch
+from earward.daemon.mute_file import MuteFile
 from earward.diagnosis.doctor.cures import cure
 from earward_cli.main import main
 from talker import hush, talk
@@ -68,3 +70,14 @@ def test_the_wm8960s_cures_set_every_stage_of_the_input():
     assert "name='Capture Switch' on,on" in quiet
     for control in ("Left Input Boost Mixer LINPUT1 Volume", "Right Input Boost Mixer RINPUT1 Volume"):
         assert f"'{control}' 3" in quiet and f"'{control}' 1" in clipped
+
+
+def test_a_mute_is_named_first_even_if_the_source_does_not_open(doctor, tmp_path, capsys):
+    (tmp_path / "earward.toml").write_text('state = "."')
+    mute = MuteSwitch(MuteFile(tmp_path), ["button"])
+    assert "mute" not in doctor(talk(30, 2), "--state", str(tmp_path))[1].split()
+    mute.set(True, "button")
+    code, out = doctor(talk(30, 2), "--config", str(tmp_path / "earward.toml"))
+    assert (code, "MUTED by button" in out.splitlines()[0]) == (0, True)
+    assert main(["doctor", str(tmp_path / "absent.wav"), "--state", str(tmp_path)]) == 1
+    assert "MUTED by button" in capsys.readouterr().out

@@ -27,6 +27,16 @@ def _print_devices() -> None:
         click.echo(f"  {device.name}{board} (up to {device.channels} channels)")
 
 
+def _print_mute(state: Path) -> None:
+    from earward.daemon.mute_file import MuteFile
+    from earward.diagnosis.doctor.mute import mute_finding
+
+    file = MuteFile(state)
+    holders = file.holders()
+    if holders is None or holders:
+        click.echo(mute_finding(file.path, holders))
+
+
 def _prompt(side: str, around: bool) -> None:
     words = f"Face the board, step well to your {side.upper()}, and keep talking ..."
     if around:
@@ -75,6 +85,8 @@ def command(
 
     is_file = source is not None and Path(source).is_file()
     sides = source is None if sides is None else sides
+    if state:
+        _print_mute(state)  # First, since the muted service may hold the card, and then nothing else is said.
     if source is None:
         _print_devices()
     with open_source(source, source_settings) as audio:
