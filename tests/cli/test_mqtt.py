@@ -2,11 +2,14 @@
 
 import json
 import re
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import jinja2
+import numpy as np
 import pytest
 
 from earward.errors import SettingsError
@@ -61,6 +64,39 @@ def test_a_broker_that_is_down_at_first_and_restarts_later_gets_the_state_each_t
         broker.server.stop()
     assert run.stop() == 0
     assert sum("Lost the broker" in line for line in run.log) >= 1
+
+
+def feed_live(run, samples):
+    for block in np.split(samples, len(samples) // 1600):
+        run.feed(block)
+        time.sleep(0.1)
+
+
+def test_a_stalled_broker_gets_no_stale_direction_and_ends_with_the_right_states(broker):
+    broker.start()
+    run, subscriber = broker.listen(), broker.subscribe()
+    run.go_live()
+    feed_live(run, talk(-50, 1))
+    subscriber.wait_for("speaking", lambda state: state["active"])
+    broker.server.process.send_signal(signal.SIGSTOP)
+    stopped_t = payloads(run.lines, "doa")[-1]["t"]
+    feed_live(run, np.vstack((talk(-50, 2), hush(1))))
+    run.wait_for_log("does not answer")
+    ended_t = run.wait_for("speech", lambda speech: not speech["active"])["t"]
+    subscriber.lines.clear()
+    broker.server.process.send_signal(signal.SIGCONT)
+    assert subscriber.wait_for("speaking") == {"active": False}
+    feed_live(run, talk(40, 1))
+    subscriber.wait_for("doa", lambda estimate: estimate["t"] > ended_t)
+    late = [each for each in payloads(subscriber.lines, "doa") if each["t"] <= ended_t]
+
+    broker.server.process.send_signal(signal.SIGSTOP)
+    assert run.stop() == 0
+    broker.server.process.send_signal(signal.SIGCONT)
+    subscriber.wait_for("status", lambda status: status == "offline")
+    missed = [each for each in payloads(run.lines, "doa") if stopped_t < each["t"] <= ended_t]
+    assert len(late) < len(missed) / 2  # Only those of the stall's first moment were handed over.
+    assert payloads(subscriber.lines, "health")[-1]["dropped_messages"] >= len(missed) - len(late)
 
 
 def test_the_broker_outlives_a_closed_stdout(broker):

@@ -1,32 +1,58 @@
 """The bounded queue in front of every output."""
 
+import math
+import time
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
-from earward.messages import Message
+from earward.messages import Message, Speech, Talkers
 from earward.tracking.snapshot import Snapshot
 
 CAPACITY = 256  # about 25 s of speech
 
 
+class _Entry(NamedTuple):
+    message: Any
+    stale_at: float  # on the monotonic clock
+
+
+def _is_a_state(message: Message | Snapshot) -> bool:
+    """Whether a reader that missed it would stay wrong, and believe that someone still talks, for example."""
+    is_the_last_list = isinstance(message, Talkers) and not message.talkers
+    return message.retained or isinstance(message, Speech) or is_the_last_list
+
+
 class Backlog:
-    """Drops the oldest message when full, but keeps the last of each retained topic, such as a mute."""
+    """Drops the oldest message when full, and those that are stale. It keeps the last of each state, such as a mute."""
 
     def __init__(self) -> None:
         self._states: dict[str, Message] = {}
-        self._messages: deque[Any] = deque()
+        self._entries: deque[_Entry] = deque()
         self.dropped = 0
 
     def __len__(self) -> int:
-        return len(self._states) + len(self._messages)
+        return len(self._states) + len(self._entries)
 
-    def put(self, message: Message | Snapshot) -> None:
-        if len(self._messages) >= CAPACITY:
-            oldest = self._messages.popleft()
-            self.dropped += not oldest.retained or oldest.topic in self._states
-            if oldest.retained:
-                self._states[oldest.topic] = oldest
-        self._messages.append(message)
+    def put(self, message: Message | Snapshot, fresh_for_s: float = math.inf) -> None:
+        if len(self._entries) >= CAPACITY:
+            self._drop_oldest()
+        self._entries.append(_Entry(message, time.monotonic() + fresh_for_s))
+
+    def drop_stale(self) -> None:
+        now = time.monotonic()
+        while self._entries and self._entries[0].stale_at < now:
+            self._drop_oldest()
 
     def take(self) -> Any:
-        return self._states.pop(next(iter(self._states))) if self._states else self._messages.popleft()
+        if self._states:
+            return self._states.pop(next(iter(self._states)))
+        return self._entries.popleft().message
+
+    def _drop_oldest(self) -> None:
+        oldest = self._entries.popleft().message
+        if not _is_a_state(oldest):
+            self.dropped += 1
+            return
+        if self._states.pop(oldest.topic, None) is not None:
+            self.dropped += 1
+        self._states[oldest.topic] = oldest

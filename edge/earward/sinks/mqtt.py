@@ -1,10 +1,12 @@
 """Publishing to an MQTT broker, which may be down at the start or go away at any time."""
 
 import logging
+import socket
 import ssl
 import sys
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -12,6 +14,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from earward.messages import Message, Speech, Status, topic_prefix
 from earward.sinks.broker import Broker, distrust
+from earward.sinks.broker_probe import BrokerProbe
 from earward.sinks.home_assistant import MUTE_COMMAND, SPEAKING, speaking_payload
 
 log = logging.getLogger(__name__)
@@ -20,13 +23,21 @@ _KEEPALIVE_S = 30  # the broker sends the will after one and a half times this
 _FIRST_RETRY_S, _LAST_RETRY_S = 1, 30
 _FIRST_ATTEMPT_S = 2.5
 _WRITE_S = 2.0
+_PROBE_TOPIC = (
+    "probe"  # A broker must answer an UNSUBSCRIBE, even of a topic that nobody uses (MQTT 3.1.1, 3.10.4).
+)
+
+
+def _send_without_delay(client: Client, userdata: Any, channel: Any) -> None:
+    """Nagle's algorithm would hold each message back until the probe before it had been acknowledged."""
+    channel.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 class MqttSink:
-    """Everything goes at QoS 0, and nothing is kept for a broker that is down: an old direction misleads.
+    """Everything goes at QoS 0, and nothing is kept for a broker that is down or stalled: an old direction misleads.
 
     Retained messages are the exception. The latest of each is sent again on every connection, since a
-    restarted broker may have forgotten them.
+    restarted broker may have forgotten them. Those that a stalled broker missed are sent when it answers again.
     """
 
     def __init__(
@@ -39,6 +50,7 @@ class MqttSink:
         self._broker, self._prefix, self._on_mute = broker, topic_prefix(node), on_mute
         self._speaking = self._prefix + SPEAKING
         self._retained = dict([discovery] if discovery else []) | {self._speaking: speaking_payload(False)}
+        self._held_back: set[str] = set()  # retained topics that the broker has yet to get
         self._lock = threading.Lock()
         self._connected = self._closing = False
         self._attempted = threading.Event()
@@ -51,6 +63,9 @@ class MqttSink:
         if broker.tls:
             client.tls_set_context(broker.tls)
         client.reconnect_delay_set(_FIRST_RETRY_S, _LAST_RETRY_S)
+        self._probe = BrokerProbe(partial(client.unsubscribe, self._prefix + _PROBE_TOPIC))
+        client.on_unsubscribe = self._on_probe_answer
+        client.on_socket_open = _send_without_delay
         client.on_connect = self._on_connect
         client.on_message = self._on_command
         client.on_connect_fail = self._on_connect_fail
@@ -61,23 +76,44 @@ class MqttSink:
     def send(self, message: Message) -> None:
         if not self._attempted.wait(_FIRST_ATTEMPT_S):
             self._complain(f"No answer yet from {self._broker}. Check its address.")
-        topic, payload = self._prefix + message.topic, message.payload()
+        is_live = getattr(message, "time", None) is not None  # What a recording gives cannot grow stale.
+        if is_live and self._connected:
+            self._probe.check()
+        topic = self._prefix + message.topic
         with self._lock:
             if message.retained:
-                self._retained[topic] = payload
-            elif isinstance(message, Speech):
-                self._retained[self._speaking] = speaking_payload(message.active)
-                if self._connected:
-                    self._client.publish(self._speaking, self._retained[self._speaking], retain=True)
+                self._retain(topic, message.payload())
+                return
+            if isinstance(message, Speech):
+                self._retain(self._speaking, speaking_payload(message.active))
             if not self._connected:
-                if message.retained:
-                    return
                 raise ConnectionError("messages are dropped while the broker is out of reach.")
-            sent = self._client.publish(topic, payload, retain=message.retained)
+            if self._probe.is_overdue:
+                raise TimeoutError(
+                    f"messages are dropped while {self._broker} does not answer. Check its load and the network."
+                )
+            sent = self._client.publish(topic, message.payload())
         sent.wait_for_publish(_WRITE_S)  # paho's own queue has no bound at QoS 0
+
+    def _retain(self, topic: str, payload: str) -> None:
+        """Call it with the lock held."""
+        self._retained[topic] = payload
+        self._held_back.add(topic)
+        if self._connected and not self._probe.is_overdue:
+            self._send_held_back()
+
+    def _send_held_back(self) -> None:
+        """Call it with the lock held. The status goes last, or a subscriber would believe stale states for a moment."""
+        for topic in sorted(self._retained, key=lambda each: each == self._prefix + Status.topic):
+            if topic in self._held_back:
+                self._client.publish(topic, self._retained[topic], retain=True)
+        self._held_back.clear()
 
     def close(self) -> None:
         self._closing = True
+        with self._lock:
+            if self._connected:  # A stalled broker will read the last states, and "offline", when it wakes.
+                self._send_held_back()
         self._client.disconnect()
         if self._connected:  # if not, the thread has nothing to send, and may be asleep or looking up a name
             self._client.loop_stop()
@@ -94,13 +130,21 @@ class MqttSink:
             return
         if self._on_mute:
             client.subscribe(self._prefix + MUTE_COMMAND, qos=1)
-        with self._lock:  # The status goes last, or a subscriber would believe the stale states for a moment.
-            for topic in sorted(self._retained, key=lambda each: each == self._prefix + Status.topic):
-                client.publish(topic, self._retained[topic], retain=True)
+        self._probe.note_answer()
+        with self._lock:
+            self._held_back.update(self._retained)
+            self._send_held_back()
             self._connected = True
         log.info("Connected to %s.", self._broker)
         self._trouble = ""
         self._attempted.set()
+
+    def _on_probe_answer(
+        self, client: Client, userdata: Any, mid: int, reasons: Any, properties: Any
+    ) -> None:
+        self._probe.note_answer()
+        with self._lock:
+            self._send_held_back()
 
     def _on_command(self, client: Client, userdata: Any, message: MQTTMessage) -> None:
         word = message.payload[:20].decode(errors="replace").strip()

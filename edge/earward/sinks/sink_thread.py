@@ -1,6 +1,7 @@
 """A sink on a thread of its own, so that its faults and delays reach nothing else."""
 
 import logging
+import math
 import threading
 from typing import Any
 
@@ -12,6 +13,8 @@ from earward.tracking.snapshot import Snapshot
 log = logging.getLogger(__name__)
 
 _CATCH_UP_S = 1.0
+# A choice, not a measurement: twice the second for which a sink may wait for its reader before it gives up.
+FRESH_FOR_S = 2.0
 
 
 class SinkThread:
@@ -30,11 +33,14 @@ class SinkThread:
         return self._backlog.dropped + self._failures
 
     def put(self, message: Message | Snapshot, patient: bool) -> None:
-        """With `patient`, for audio that can wait, a full queue may catch up, until it once fails to."""
+        """With `patient`, for audio that can wait, a full queue may catch up, until it once fails to.
+
+        Otherwise the audio is live, and a message that has to wait for long is dropped.
+        """
         with self._changed:
             if patient and not self._too_slow and len(self._backlog) >= CAPACITY:
                 self._too_slow = not self._changed.wait_for(lambda: not self._backlog, _CATCH_UP_S)
-            self._backlog.put(message)
+            self._backlog.put(message, math.inf if patient else FRESH_FOR_S)
             self._changed.notify()
 
     def close(self) -> None:
@@ -54,6 +60,7 @@ class SinkThread:
 
     def _next(self) -> Any:
         with self._changed:
+            self._backlog.drop_stale()
             while not self._backlog:
                 if self._closing:
                     return None

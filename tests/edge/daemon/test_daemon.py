@@ -10,7 +10,7 @@ from earward.audio.sources import Block, Source
 from earward.daemon import health
 from earward.daemon.loop import Daemon
 from earward.daemon.mute import MuteSwitch
-from earward.messages import Estimate, Mute, Status
+from earward.messages import Estimate, Mute, Speech, Status
 from earward.sinks import publisher
 from earward.sinks.backlog import CAPACITY, Backlog
 from earward.sinks.lines import LineWriter
@@ -73,6 +73,16 @@ def test_a_full_backlog_drops_the_oldest_but_no_state():
     for message in (Mute(False), Mute(True), *(Estimate(t, 0, 1) for t in range(CAPACITY + 5))):
         backlog.put(message)
     assert (backlog.take(), backlog.take().t, backlog.dropped) == (Mute(True), 5, 6)
+
+
+def test_a_backlog_drops_what_is_stale_but_not_the_end_of_speech():
+    backlog = Backlog()
+    for message in (Speech(0, True), Estimate(1, 0, 1), Mute(True), Speech(2, False)):
+        backlog.put(message, fresh_for_s=-1)
+    backlog.put(Estimate(3, 0, 1), fresh_for_s=PATIENCE_S)
+    backlog.drop_stale()
+    assert [backlog.take() for _ in range(len(backlog))] == [Mute(True), Speech(2, False), Estimate(3, 0, 1)]
+    assert backlog.dropped == 2
 
 
 @pytest.mark.parametrize("live", [True, False])
