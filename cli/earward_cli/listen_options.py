@@ -39,6 +39,10 @@ listen_options = together(
         metavar="FROM:TO",
         help="A sector whose sound is learned and cancelled; repeatable.",
     ),
+    click.option(
+        "--real-time/--no-real-time",
+        help="Play a file or a pipe at its own speed, as if it were a microphone.",
+    ),
     click.option("--node", metavar="NAME", help="This device's name in topics.  [default: the host name]"),
     click.option("--mqtt", metavar="URL", help="Also publish to mqtt://HOST:PORT, or mqtts:// for TLS."),
     click.option(

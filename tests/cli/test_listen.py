@@ -148,6 +148,18 @@ def test_a_pipe_in_real_time_is_live_and_its_stall_ends_the_utterance():
         assert run.stop() == 0
 
 
+@pytest.mark.parametrize("name", ["short.wav", "short.raw"])
+def test_a_recording_in_real_time_is_live_and_gives_the_same_angles(listen, tmp_path, name):
+    soundfile.write(tmp_path / name, talk(20, 1.2), 16_000, "PCM_16")
+    (tmp_path / "earward.toml").write_text("real_time = true")
+    started = time.time()
+    out = listen(tmp_path / name, "--config", tmp_path / "earward.toml")[1]
+    estimates = payloads(out, "doa")
+    assert all(each.pop("time") > started + each["t"] for each in estimates)
+    assert estimates == payloads(listen(tmp_path / name)[1], "doa") != []
+    assert payloads(out, "health")
+
+
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGTERM, 0), (signal.SIGINT, 130)])
 def test_a_signal_ends_the_utterance_and_the_run(number, code):
     with Running([*EARWARD, "listen", "-"]) as run:

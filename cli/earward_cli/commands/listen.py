@@ -38,6 +38,7 @@ def command(
     talkers: int | None,
     offset_deg: float | None,
     ignore: tuple[tuple[float, float], ...],
+    real_time: bool,
     node: str | None,
     mqtt: str | None,
     mqtt_credentials: Path | None,
@@ -78,7 +79,9 @@ def command(
 
         broker = find_broker(mqtt, mqtt_credentials, mqtt_ca)
 
-    source_settings = replace(source_settings, waits=True, last_device=last_source(state) if state else None)
+    source_settings = replace(
+        source_settings, waits=True, real_time=real_time, last_device=last_source(state) if state else None
+    )
     holders = [
         name for name, is_given in (("button", button), ("mqtt", mqtt), ("serial", serial)) if is_given
     ]

@@ -36,6 +36,7 @@ class SourceSettings:
     is_chosen: bool = True  # The user named the pair, or the array.
     waits: bool = False  # for a board that is missing at the start
     last_device: str | None = None  # the lasting name of the one that was listened to before
+    real_time: bool = False  # A file or a pipe plays at its own speed, and counts as live.
 
     @property
     def microphones(self) -> tuple[int, ...]:

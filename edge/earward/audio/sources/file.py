@@ -12,7 +12,13 @@ class FileSource(Source):
         self._audio = AudioFile(path)
         self.name, self.board = str(path), settings.board
         self.rate_hz, self.channels = self._audio.rate_hz, self._audio.channels
+        self.live = settings.real_time
         self._pick(settings)
 
     def blocks(self) -> Iterator[Block]:
-        return (Block(samples) for samples in self._audio.blocks(self.inputs))
+        blocks = (Block(samples) for samples in self._audio.blocks(self.inputs))
+        if not self.live:
+            return blocks
+        from earward.audio.sources.real_time import in_real_time
+
+        return in_real_time(blocks)

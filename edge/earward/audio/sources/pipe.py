@@ -35,6 +35,8 @@ class PipeSource(Source):
             )
         self._descriptor = os.dup(0) if name == "-" else os.open(name, os.O_RDONLY)
         self._check: RawCheck | None = None
+        self._is_paced = settings.real_time
+        self.live = settings.real_time
         try:
             self._layout, self._pending = self._read_layout(settings)
             self.rate_hz, self.channels = self._layout.rate_hz, self._layout.channels
@@ -81,6 +83,13 @@ class PipeSource(Source):
         return AudioError(f"{self.name} ended before any audio. Check the command that feeds it.")
 
     def blocks(self) -> Iterator[Block]:
+        if not self._is_paced:
+            return self._as_they_come()
+        from earward.audio.sources.real_time import in_real_time
+
+        return in_real_time(self._as_they_come())
+
+    def _as_they_come(self) -> Iterator[Block]:
         resampler, frame_bytes = Resampler(self.rate_hz, self.inputs), self._layout.frame_bytes
         started = last_audio = time.monotonic()
         frames, waited_s, ran_ahead = 0, 0.0, False
@@ -102,7 +111,7 @@ class PipeSource(Source):
             self._pending, self.stalled, last_audio = data[whole:], False, now
             frames += whole // frame_bytes
             ran_ahead |= frames / self.rate_hz > _HEAD_START_S + _CLOCK_TOLERANCE * (now - started)
-            self.live = waited_s > _LIVE_AFTER_WAITING_S and not ran_ahead
+            self.live = self._is_paced or (waited_s > _LIVE_AFTER_WAITING_S and not ran_ahead)
             yield self._checked(data[:whole], resampler.push(self._layout.decode(data[:whole])))
         if not frames:
             raise self._empty()
