@@ -87,6 +87,13 @@ _add_options = together(
 )
 
 
+def _first(source: str | tuple[str, ...] | None) -> str | None:
+    """listen and doctor take a file for each microphone, and the other commands one source."""
+    if isinstance(source, tuple):
+        return source[0] if source else None
+    return source
+
+
 def source_options(function: Callable[..., Any]) -> Callable[..., Any]:
     """Add the options to a command, which receives them as one `source_settings: SourceSettings`."""
 
@@ -117,7 +124,7 @@ def source_options(function: Callable[..., Any]) -> Callable[..., Any]:
             channels,
             reference=reference,
         )
-        settings = with_array(settings, array, swap, others.get("source"), others.get("model"))
+        settings = with_array(settings, array, swap, _first(others.get("source")), others.get("model"))
         settings = replace(settings, is_chosen=bool(pair or settings.array))
         refuse_with_array(settings.array, pair=pair, spacing_mm=others.get("spacing_mm"))
         return function(source_settings=settings, **others)

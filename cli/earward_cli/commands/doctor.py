@@ -46,7 +46,7 @@ def _prompt(side: str, around: bool) -> None:
 
 
 @click.command(epilog="Example: earward doctor --device seeed")
-@click.argument("source", required=False)
+@click.argument("source", nargs=-1)
 @config_option()
 @model_options
 @source_options
@@ -65,7 +65,7 @@ def _prompt(side: str, around: bool) -> None:
 )
 def command(
     *,
-    source: str | None,
+    source: tuple[str, ...],
     source_settings: "SourceSettings",
     model: Path | None,
     spacing_mm: float | None,
@@ -76,22 +76,22 @@ def command(
 ) -> int:
     """Say what is wrong with the microphones, and how to mend it.
 
-    SOURCE is an audio file, or - for stdin. Without it, the devices are listed and the microphone is
-    examined while you talk. The exit code is 1 if there is a problem.
+    SOURCE is an audio file, a file for each microphone, or - for stdin. Without it, the devices are listed
+    and the microphone is examined while you talk. The exit code is 1 if there is a problem.
     """
-    from earward.audio.sources import open_source
+    from earward.audio.sources import open_sources
     from earward.diagnosis.doctor.device import Stored
     from earward.diagnosis.doctor.examination import Examination, capture
 
-    is_file = source is not None and Path(source).is_file()
-    sides = source is None if sides is None else sides
+    is_file = bool(source) and Path(source[0]).is_file()
+    sides = not source if sides is None else sides
     if state:
         _print_mute(state)  # First, since the muted service may hold the card, and then nothing else is said.
-    if source is None:
+    if not source:
         _print_devices()
-    with open_source(source, source_settings) as audio:
+    with open_sources(source, source_settings) as audio:
         classifier = open_model(model, spacing_mm, audio)
-        if source is None and not sides:
+        if not source and not sides:
             click.echo("Keep talking ...", err=True)
         seconds = seconds or (_FILE_S if is_file else _LIVE_S)
         prompt = partial(_prompt, around=classifier.grid.is_circle)

@@ -20,14 +20,14 @@ if TYPE_CHECKING:
 
 
 @click.command(epilog="Example: earward listen --node kitchen --mqtt mqtt://broker.local")
-@click.argument("source", required=False)
+@click.argument("source", nargs=-1)
 @config_option()
 @model_options
 @source_options
 @listen_options
 def command(
     *,
-    source: str | None,
+    source: tuple[str, ...],
     source_settings: "SourceSettings",
     model: Path | None,
     spacing_mm: float | None,
@@ -53,8 +53,9 @@ def command(
     """Publish the direction of speech, one line per message.
 
     SOURCE is an audio file, or - for stdin: raw PCM, WAV, AU or the like. Without it, the microphone is used.
+    Several files are one for each microphone, in the order of the channels.
     """
-    from earward.audio.sources import open_source
+    from earward.audio.sources import open_sources
     from earward.daemon.loop import Daemon, stopping_on_signals
     from earward.daemon.mute import MuteSwitch
     from earward.daemon.mute_file import MuteFile
@@ -85,7 +86,7 @@ def command(
     holders = [
         name for name, is_given in (("button", button), ("mqtt", mqtt), ("serial", serial)) if is_given
     ]
-    with open_source(source, source_settings) as audio:
+    with open_sources(source, source_settings) as audio:
         classifier = open_model(model, spacing_mm, audio)
         learns = adapts(classifier, adapt, smooth)
         localizer = Localizer(

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from earward.audio.audio_file import AudioFile
 from earward.audio.sources.base import Block, Source, SourceSettings
+from earward.errors import AudioError
 
 
 class FileSource(Source):
@@ -12,6 +13,12 @@ class FileSource(Source):
         self._audio = AudioFile(path)
         self.name, self.board = str(path), settings.board
         self.rate_hz, self.channels = self._audio.rate_hz, self._audio.channels
+        if self.channels == 1:
+            count = len(settings.microphones)
+            raise AudioError(
+                f"{path} has 1 channel; direction needs {count}. If each microphone has a file, give them all, as in: "
+                f"earward listen mic-0.wav mic-1.wav. Otherwise record with: arecord -c {settings.usual_channels} ..."
+            )
         self.live = settings.real_time
         self._pick(settings)
 
