@@ -81,3 +81,10 @@ def test_a_mute_is_named_first_even_if_the_source_does_not_open(doctor, tmp_path
     assert (code, "MUTED by button" in out.splitlines()[0]) == (0, True)
     assert main(["doctor", str(tmp_path / "absent.wav"), "--state", str(tmp_path)]) == 1
     assert "MUTED by button" in capsys.readouterr().out
+
+
+def test_the_aic3104s_gain_goes_below_its_default_for_clipping_and_above_it_for_quiet():
+    clipped, quiet = (
+        int(cure(kind, ("aic3104",), "1")[-1].split(",")[-1]) / 2 for kind in ("clipped", "quiet")
+    )
+    assert clipped < 16 < quiet

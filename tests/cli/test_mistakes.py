@@ -158,3 +158,9 @@ def test_a_ringing_noise_is_no_sign_of_a_wrong_rate(hz):
     done = earward("listen", "-", stdin=pcm(samples))
     assert done.stderr == ""
     assert len(payloads(done.stdout, "doa")) > len(Localizer().process(samples)) - 5 > 10
+
+
+@pytest.mark.parametrize("options", [(), ("--channels", 2)])
+def test_two_channels_from_an_array_get_the_cure_for_its_firmware(options):
+    done = earward("listen", "-", "--array", "xvf3800", *options, stdin=pcm(heard()))
+    assert ("6-channel USB firmware" in done.stderr, done.stderr.count("\n")) == (True, 1)

@@ -26,6 +26,7 @@ class Misreading(NamedTuple):
     problem: str
     cure: str
     is_sure: bool  # Until then angles are withheld, and nothing is said.
+    channels: int = 0  # that the audio seems to have, if that is the problem
 
 
 class _Background:
@@ -103,7 +104,7 @@ class _LayoutVote:
                 f"the samples look like {sample_format}, not {stated}", " ".join(cures), is_sure
             )
         found = "one channel" if channels == 1 else f"{channels} channels"
-        return Misreading(f"the audio seems to have {found}, not {count}", " ".join(cures), is_sure)
+        return Misreading(f"the audio seems to have {found}, not {count}", " ".join(cures), is_sure, channels)
 
 
 class _RateVote:

@@ -49,6 +49,12 @@ class SourceSettings:
         known = self.array.width if self.array else 0
         return self.channels or max(known, *(each + 1 for each in (*self.microphones, self.reference or 0)))
 
+    def firmware_cure(self, channels: int) -> str | None:
+        """If so many channels lack the array's microphones, and its board's firmware can be the cause."""
+        if self.array and self.board and self.board.raw_channels_cure and max(self.microphones) >= channels:
+            return f"Record all {self.board.channels}. {self.board.raw_channels_cure}"
+        return None
+
 
 class Block(NamedTuple):
     samples: (
@@ -80,6 +86,10 @@ class Source(ABC):
     def _pick(self, settings: SourceSettings) -> None:
         """Call once `channels` is known."""
         self.microphones = settings.microphones
+        if cure := settings.firmware_cure(self.channels):
+            raise AudioError(
+                f"{self.name} has too few channels for {settings.array}: {self.channels}. {cure}"
+            )
         check_channels(self.name, self.channels, self.microphones)
         self.array = settings.array and settings.array.within(self.channels)
         wiring = self.array or Array.pair(1.0, settings.pair)

@@ -35,7 +35,7 @@ class PipeSource(Source):
             )
         self._descriptor = os.dup(0) if name == "-" else os.open(name, os.O_RDONLY)
         self._check: RawCheck | None = None
-        self._is_paced = settings.real_time
+        self._settings = settings
         self.live = settings.real_time
         try:
             self._layout, self._pending = self._read_layout(settings)
@@ -77,13 +77,16 @@ class PipeSource(Source):
         if self._check:
             self._check.hear(data, samples, has_ended)
             self.misreading = self._check.misreading
+            if self.misreading and self.misreading.channels:
+                cure = self._settings.firmware_cure(self.misreading.channels)
+                self.misreading = self.misreading._replace(cure=cure or self.misreading.cure)
         return Block(samples)
 
     def _empty(self) -> AudioError:
         return AudioError(f"{self.name} ended before any audio. Check the command that feeds it.")
 
     def blocks(self) -> Iterator[Block]:
-        if not self._is_paced:
+        if not self._settings.real_time:
             return self._as_they_come()
         from earward.audio.sources.real_time import in_real_time
 
@@ -111,7 +114,7 @@ class PipeSource(Source):
             self._pending, self.stalled, last_audio = data[whole:], False, now
             frames += whole // frame_bytes
             ran_ahead |= frames / self.rate_hz > _HEAD_START_S + _CLOCK_TOLERANCE * (now - started)
-            self.live = self._is_paced or (waited_s > _LIVE_AFTER_WAITING_S and not ran_ahead)
+            self.live = self._settings.real_time or (waited_s > _LIVE_AFTER_WAITING_S and not ran_ahead)
             yield self._checked(data[:whole], resampler.push(self._layout.decode(data[:whole])))
         if not frames:
             raise self._empty()

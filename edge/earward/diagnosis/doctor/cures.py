@@ -70,7 +70,8 @@ _CONTROLS: dict[str, dict[str, list[tuple[str, str]]]] = {
         ],
         Kind.IDENTICAL: [("Left PGA Mixer Line1R Switch", "off"), ("Right PGA Mixer Line1L Switch", "off")],
         Kind.INVERTED: [("ADC HPF Cut-off", "0,0")],  # unequal cut-offs turn the phase of low notes
-        Kind.CLIPPED: [*_AIC3104_FIXED_GAIN, ("PGA Capture Volume", "50,50")],  # 25 dB, in steps of 0.5
+        # In steps of 0.5 dB. 10 dB is half the amplitude of the default, 16 dB, so it helps there too.
+        Kind.CLIPPED: [*_AIC3104_FIXED_GAIN, ("PGA Capture Volume", "20,20")],
         Kind.QUIET: [*_AIC3104_FIXED_GAIN, ("PGA Capture Volume", "70,70")],
     },
     "xvf3800": {Kind.DEAD: _XVF3800_ALL_ON, Kind.QUIET: _XVF3800_ALL_ON},
