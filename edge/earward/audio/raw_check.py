@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from earward.audio import pace
+from earward.audio.arrival_rate import TOLERANCE, USUAL_RATES_HZ, ArrivalRate
 from earward.audio.formats import WIDTHS
 from earward.audio.interleaving import LOOK_BYTES, is_in_low_bytes, read_channels, read_format
 from earward.audio.pcm import PcmLayout, stored_values, to_float
@@ -20,6 +21,10 @@ _STATED = pace.FACTORS.index(1)
 _SUSPECT, _SURE, _SETTLED = 0.7, 0.9, 0.95  # chances: of another rate, twice, and of the stated one
 _HEAD_START = 4  # frames
 _SURE_FRAMES, _SETTLING_FRAMES, _MOST_FRAMES = 36, 60, 4000  # by which those must lead; and in all
+_VOICE_TELLS = 2.0  # the least factor between two rates that `pace.FACTORS` tells from 1
+_VOICE_BLUR = (
+    1.5  # the factor between the closest two of `pace.FACTORS`, which the network may take for each other
+)
 
 
 class Misreading(NamedTuple):
@@ -107,8 +112,13 @@ class _LayoutVote:
         return Misreading(f"the audio seems to have {found}, not {count}", " ".join(cures), is_sure, channels)
 
 
+def _factor(first_hz: int, second_hz: int) -> float:
+    return max(first_hz, second_hz) / min(first_hz, second_hz)
+
+
 class _RateVote:
-    def __init__(self, stated_hz: int) -> None:
+    def __init__(self, stated_hz: int, frame_bytes: int) -> None:
+        self._frame_bytes = frame_bytes
         self._stated_hz, self._fresh = stated_hz, np.empty(0, np.float32)
         self._rates_hz = [
             min(_RATES_HZ, key=lambda each: abs(np.log(each / stated_hz / f))) for f in pace.FACTORS
@@ -152,9 +162,19 @@ class _RateVote:
         if not (is_sure or self._is_suspect):
             return None
         rate_hz = self._rates_hz[int(self._totals.argmax())]
+        is_slow = rate_hz > self._stated_hz
+        *others, last = (
+            str(each)
+            for each in USUAL_RATES_HZ
+            if _factor(each, rate_hz) <= _VOICE_BLUR
+            and (each > self._stated_hz if is_slow else each < self._stated_hz)
+        )
+        rates = f"{', '.join(others)} or {last}" if others else last
         return Misreading(
-            f"the speech runs too {'slow' if rate_hz > self._stated_hz else 'fast'} for {self._stated_hz} Hz",
-            f"Give --rate the rate that it was recorded at: about {rate_hz}, it seems.",
+            f"the speech runs too {'slow' if is_slow else 'fast'} for {self._stated_hz} Hz",
+            f"Give --rate the rate that it was recorded at. The sound fits {rates}, and a near miss bends the angles "
+            "unnoticed. So look it up in the recorder's settings, or divide the bytes of one second by "
+            f"{self._frame_bytes}; or pipe WAV, which states it.",
             is_sure,
         )
 
@@ -164,17 +184,51 @@ class RawCheck:
 
     def __init__(self, layout: PcmLayout) -> None:
         self._layout = None if layout.sample_format.endswith("law") else _LayoutVote(layout)
-        self._rate = _RateVote(layout.rate_hz)
+        self._rate = _RateVote(layout.rate_hz, layout.frame_bytes)
+        self._stated_hz = layout.rate_hz
+        self._arrivals = ArrivalRate()
+        self._by_sound: Misreading | None = None
         self.misreading: Misreading | None = None
+
+    @property
+    def needs_arrivals(self) -> bool:
+        """Until the clock has shown the stated rate."""
+        rate_hz = self._arrivals.rate_hz
+        return rate_hz is None or _factor(rate_hz, self._stated_hz) > 1 + TOLERANCE
+
+    def note_arrival(self, time_s: float, frames: int) -> None:
+        """The pipe had run empty after so many frames, until this time."""
+        self._arrivals.note(time_s, frames)
 
     def hear(self, data: bytes, samples: np.ndarray, has_ended: bool = False) -> None:
         """Take the next whole frames, and the microphones that they gave, `(n, channels)` at 16 kHz."""
-        told, self.misreading = self.misreading, None
+        found = None
         if self._layout and not self._layout.is_settled:
             self._layout.hear(data)
-            self.misreading = self._layout.misreading(has_ended)
-        if self.misreading is None and not self._rate.is_settled:
+            found = self._layout.misreading(has_ended)
+        is_layout_wrong = found is not None
+        if not is_layout_wrong and not self._rate.is_settled:
             self._rate.hear(samples[:, 0])
-            self.misreading = self._rate.misreading(has_ended)
-        if told and told.is_sure and self.misreading:
-            self.misreading = told  # One cause is named once.
+            found = self._rate.misreading(has_ended)
+        if not (self._is_sure_by_sound and found):  # One cause is named once.
+            self._by_sound = found
+        by_clock = None if is_layout_wrong else self._by_clock()
+        self.misreading = by_clock or self._by_sound
+
+    @property
+    def _is_sure_by_sound(self) -> bool:
+        return self._by_sound is not None and self._by_sound.is_sure
+
+    def _by_clock(self) -> Misreading | None:
+        rate_hz = self._arrivals.rate_hz
+        if rate_hz is None or not self.needs_arrivals:
+            return None
+        if self._layout and not self._layout.is_settled:
+            return None  # A wrong format or number of channels would change the frames per second too.
+        if _factor(rate_hz, self._stated_hz) >= _VOICE_TELLS and not self._is_sure_by_sound:
+            return None  # The voice is right, so this is a recording that is played at another speed.
+        return Misreading(
+            f"the audio arrives at {rate_hz} Hz by the clock, not {self._stated_hz}",
+            f"Give --rate {rate_hz}.",
+            is_sure=True,
+        )

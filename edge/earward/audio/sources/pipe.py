@@ -82,6 +82,12 @@ class PipeSource(Source):
                 self.misreading = self.misreading._replace(cure=cure or self.misreading.cure)
         return Block(samples)
 
+    def _is_timed(self) -> bool:
+        """Whether the next read shows the writer's rate. Data that is waiting already shows only the reader's."""
+        if self._check is None or not self._check.needs_arrivals:
+            return False
+        return not select.select([self._descriptor], [], [], 0)[0]
+
     def _empty(self) -> AudioError:
         return AudioError(f"{self.name} ended before any audio. Check the command that feeds it.")
 
@@ -97,6 +103,7 @@ class PipeSource(Source):
         started = last_audio = time.monotonic()
         frames, waited_s, ran_ahead = 0, 0.0, False
         while True:
+            is_timed = self._is_timed()
             before = time.monotonic()
             ready = select.select([self._descriptor], [], [], TICK_S)[0]
             now = time.monotonic()
@@ -109,6 +116,8 @@ class PipeSource(Source):
                 continue
             if not (data := os.read(self._descriptor, READ_BYTES)):
                 break
+            if is_timed and self._check:
+                self._check.note_arrival(now, frames)
             data = self._pending + data
             whole = len(data) - len(data) % frame_bytes
             self._pending, self.stalled, last_audio = data[whole:], False, now
