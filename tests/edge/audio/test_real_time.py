@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from earward.audio.sources import Block, real_time
+from earward.audio import real_time
+from earward.audio.sources.base import Block, at_own_speed
 from earward.framing import RATE_HZ, STEP_SAMPLES
 
 
@@ -25,7 +26,7 @@ def clock(monkeypatch):
 
 def test_ten_minutes_take_ten_minutes_and_no_sample_comes_early(clock):
     position = 0
-    for block in real_time.in_real_time([Block(np.zeros((RATE_HZ, 2)))] * 600):
+    for block in at_own_speed([Block(np.zeros((RATE_HZ, 2)))] * 600):
         position += len(block.samples)
         assert len(block.samples) <= STEP_SAMPLES
         assert 0 <= clock.now - position / RATE_HZ < 0.011
@@ -38,5 +39,5 @@ def test_it_does_not_rush_after_a_stall(clock):
         clock.now += 10
         yield Block(np.zeros((5 * RATE_HZ, 2)))
 
-    list(real_time.in_real_time(stalling()))
+    list(at_own_speed(stalling()))
     assert clock.now == pytest.approx(16, abs=0.1)

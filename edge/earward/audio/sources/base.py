@@ -1,7 +1,7 @@
 """What all sources have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -61,6 +61,13 @@ class Block(NamedTuple):
         np.ndarray
     )  # float32 (n, inputs) at 16 kHz; n is 0 while a source waits, so that its reader can stop
     lost_samples: int = 0  # about how many are missing before these; any number above 0 marks a gap
+
+
+def at_own_speed(blocks: Iterable[Block]) -> Iterator[Block]:
+    """For `SourceSettings.real_time`. The blocks must have no gaps."""
+    from earward.audio.real_time import in_real_time
+
+    return map(Block, in_real_time((block.samples for block in blocks), STALL_S))
 
 
 class Source(ABC):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from earward.audio.audio_file import AudioFile
-from earward.audio.sources.base import Block, Source, SourceSettings
+from earward.audio.sources.base import Block, Source, SourceSettings, at_own_speed
 from earward.errors import AudioError
 
 
@@ -24,8 +24,4 @@ class FileSource(Source):
 
     def blocks(self) -> Iterator[Block]:
         blocks = (Block(samples) for samples in self._audio.blocks(self.inputs))
-        if not self.live:
-            return blocks
-        from earward.audio.sources.real_time import in_real_time
-
-        return in_real_time(blocks)
+        return at_own_speed(blocks) if self.live else blocks

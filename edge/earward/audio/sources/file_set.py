@@ -10,7 +10,7 @@ import numpy as np
 
 from earward.audio.audio_file import AudioFile
 from earward.audio.pcm import NO_REFERENCE
-from earward.audio.sources.base import Block, Source, SourceSettings
+from earward.audio.sources.base import Block, Source, SourceSettings, at_own_speed
 from earward.errors import AudioError
 
 log = logging.getLogger(__name__)
@@ -79,11 +79,8 @@ class FileSetSource(Source):
         _warn_of_order([str(path) for path in paths])
 
     def blocks(self) -> Iterator[Block]:
-        if not self.live:
-            return self._side_by_side()
-        from earward.audio.sources.real_time import in_real_time
-
-        return in_real_time(self._side_by_side())
+        blocks = self._side_by_side()
+        return at_own_speed(blocks) if self.live else blocks
 
     def _side_by_side(self) -> Iterator[Block]:
         """Until the shortest file ends."""

@@ -11,7 +11,7 @@ import numpy as np
 from earward.audio.pcm import PcmLayout, check_limits
 from earward.audio.raw_check import RawCheck
 from earward.audio.resample import Resampler
-from earward.audio.sources.base import STALL_S, TICK_S, Block, Source, SourceSettings
+from earward.audio.sources.base import STALL_S, TICK_S, Block, Source, SourceSettings, at_own_speed
 from earward.audio.stream_header import read_stream_header
 from earward.audio.wav_header import MAGIC_BYTES
 from earward.errors import AudioError
@@ -92,11 +92,8 @@ class PipeSource(Source):
         return AudioError(f"{self.name} ended before any audio. Check the command that feeds it.")
 
     def blocks(self) -> Iterator[Block]:
-        if not self._settings.real_time:
-            return self._as_they_come()
-        from earward.audio.sources.real_time import in_real_time
-
-        return in_real_time(self._as_they_come())
+        blocks = self._as_they_come()
+        return at_own_speed(blocks) if self._settings.real_time else blocks
 
     def _as_they_come(self) -> Iterator[Block]:
         resampler, frame_bytes = Resampler(self.rate_hz, self.inputs), self._layout.frame_bytes
