@@ -1,7 +1,7 @@
 """The mute over MQTT, and across restarts."""
 
 from listening import earward, payloads, pcm
-from talker import hush, talk
+from talker import talk
 
 COMMAND = "earward/pi/mute/set"
 
@@ -59,4 +59,4 @@ def test_a_hold_that_nothing_could_lift_is_dropped_with_one_warning(broker, tmp_
     muted(broker, "--state", tmp_path / "state").stop()
     done = earward("listen", "-", "--state", tmp_path / "state", stdin=pcm(talk(20)))
     assert "The mute by 'mqtt' is dropped" in done.stderr and payloads(done.stdout, "doa")
-    assert earward("listen", "-", "--state", tmp_path / "state", stdin=pcm(hush(1))).stderr == ""
+    assert earward("listen", "-", "--state", tmp_path / "state", stdin=pcm(talk(20, 1))).stderr == ""

@@ -128,8 +128,14 @@ def command(
             for to, slots in zip(addresses, (odas.tracks, odas.potentials), strict=True)
             if to
         ]
+        explainer = None
+        if source:  # A microphone never ends.
+            from earward.daemon.no_angle import NoAngleExplainer
+
+            plain = partial(Localizer, classifier, adapt=False, smooth=smooth, vad=vad, **audio.wiring)
+            explainer = NoAngleExplainer(audio, plain, vad=vad, has_sectors=bool(ignore))
         has_mute = bool(holders or leds or mute.muted)
-        daemon = Daemon(audio, localizer, lines, sinks, mute if has_mute else None, feeds)
+        daemon = Daemon(audio, localizer, lines, sinks, mute if has_mute else None, feeds, explainer)
         with stopping_on_signals(daemon.stop) as received:
             daemon.run()
     return 128 + signal.SIGINT if signal.SIGINT in received else 0

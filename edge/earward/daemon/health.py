@@ -40,6 +40,10 @@ class HealthWatch:
         self._told = Device.measuring(localizer.spacing_m)
         self._wall_s, self._cpu_s = time.monotonic(), time.process_time()
 
+    @property
+    def has_warned(self) -> bool:
+        return bool(self._warned_at)
+
     def _find_problems(self, muted: bool) -> tuple[str, ...]:
         localizer = self._localizer
         if self._source.stalled:

@@ -1,21 +1,28 @@
 """The loop of `earward listen`: source, localizer, outputs."""
 
+import logging
 import signal
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from earward.audio.sources import Block, Source
 from earward.daemon.health import HealthWatch
 from earward.daemon.mute import MuteSwitch
 from earward.daemon.systemd import Notifier
 from earward.localizer import Localizer
-from earward.messages import Event, Message, Sink, Speech, Status, TalkerCount, Talkers, Utterance
+from earward.messages import Estimate, Event, Message, Sink, Speech, Status, TalkerCount, Talkers, Utterance
 from earward.sinks.lines import LineWriter
 from earward.sinks.odas_feed import OdasFeed
 from earward.sinks.publisher import Publisher
+
+if TYPE_CHECKING:
+    from earward.daemon.no_angle import NoAngleExplainer
+
+log = logging.getLogger(__name__)
 
 
 class Daemon:
@@ -29,7 +36,9 @@ class Daemon:
         sinks: Iterable[Sink] = (),
         mute: MuteSwitch | None = None,
         feeds: Sequence[OdasFeed] = (),
+        explainer: "NoAngleExplainer | None" = None,
     ) -> None:
+        self._explainer = explainer
         self.stop = threading.Event()
         self._source, self._localizer, self._mute = source, localizer, mute
         self._publisher = Publisher(lines, sinks, self.stop, feeds)
@@ -46,17 +55,22 @@ class Daemon:
         publisher.publish([Status(True), self._mute.at_first] if self._mute else [Status(True)], source.live)
         publisher.publish([TalkerCount(0)] * (self._localizer.talkers > 1), source.live)
         self._notifier.notify("READY=1")
+        has_ended = False
         try:
             for block in source.blocks():
                 if self.stop.is_set() or publisher.unheard:
                     break
                 if self._mute is not None:
                     self._follow(self._mute)
+                if self._explainer:
+                    self._explainer.hear(block.samples, self._muted)
                 self._publish(self._listen(block))
                 now = time.monotonic()
                 if self._health.look(now, self._muted):
                     publisher.publish([self._health.report(publisher.dropped)], source.live)
                 self._notifier.pulse(now)
+            else:
+                has_ended = True
         finally:
             self._notifier.notify("STOPPING=1")
             self._publish(self._localizer.flush())
@@ -64,6 +78,12 @@ class Daemon:
             last_words = [self._health.report(publisher.dropped)] if source.live else []
             publisher.publish([*last_words, Status(False)], source.live)
             publisher.close()
+        if has_ended and not self.stop.is_set():
+            self._explain_if_no_angle()
+
+    def _explain_if_no_angle(self) -> None:
+        if self._explainer and not self._health.has_warned and (line := self._explainer.explanation()):
+            log.warning("%s", line)
 
     def _follow(self, mute: MuteSwitch) -> None:
         for change in mute.take_changes():
@@ -82,6 +102,8 @@ class Daemon:
         return self._localizer.events(block.samples)
 
     def _publish(self, events: list[Event]) -> None:
+        if self._explainer and any(isinstance(event, Estimate) for event in events):
+            self._explainer.note_angle()
         if events and self._source.live:
             zero = time.time() - self._localizer.t  # found anew, as the sound card's clock drifts
             events = [replace(e, time=zero + (e.end if isinstance(e, Utterance) else e.t)) for e in events]

@@ -36,7 +36,7 @@ def _warn_of_lengths(files: Sequence[AudioFile]) -> None:
     longest = max(files, key=lambda file: file.frames)
     if missing := longest.frames - shortest.frames:
         log.warning(
-            "%s is %.3g s shorter than %s, so all end there. The angles are right only if all start at the same sample.",
+            "%s is %.3g s shorter than %s, so all end there. The angles are right only if all start together.",
             *(shortest.path, missing / shortest.rate_hz, longest.path),
         )
 
@@ -53,7 +53,7 @@ def _warn_of_order(names: list[str]) -> None:
 
 
 class FileSetSource(Source):
-    """The files are channels 0, 1 and so on. If there is just one for each of an array's microphones, they are those."""
+    """The files are channels 0, 1 and so on. With just one for each microphone of an array, they are those."""
 
     def __init__(self, paths: Sequence[Path], settings: SourceSettings) -> None:
         files = [AudioFile(path) for path in paths]
