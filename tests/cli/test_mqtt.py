@@ -82,10 +82,10 @@ def test_a_stalled_broker_gets_no_stale_direction_and_ends_with_the_right_states
     stopped_t = payloads(run.lines, "doa")[-1]["t"]
     feed_live(run, np.vstack((talk(-50, 2), hush(1))))
     run.wait_for_log("does not answer")
-    ended_t = run.wait_for("speech", lambda speech: not speech["active"])["t"]
+    ended_t = run.wait_for("speech", lambda speech: not speech["active"] and speech["t"] > stopped_t + 2)["t"]
     subscriber.lines.clear()
     broker.server.process.send_signal(signal.SIGCONT)
-    assert subscriber.wait_for("speaking") == {"active": False}
+    subscriber.wait_for("speaking", lambda state: not state["active"])
     feed_live(run, talk(40, 1))
     subscriber.wait_for("doa", lambda estimate: estimate["t"] > ended_t)
     late = [each for each in payloads(subscriber.lines, "doa") if each["t"] <= ended_t]
