@@ -20,14 +20,14 @@ if TYPE_CHECKING:
 
 
 @click.command(epilog="Example: earward listen --node kitchen --mqtt mqtt://broker.local")
-@click.argument("source", required=False)
+@click.argument("source", nargs=-1)
 @config_option()
 @model_options
 @source_options
 @listen_options
 def command(
     *,
-    source: str | None,
+    source: tuple[str, ...],
     source_settings: "SourceSettings",
     model: Path | None,
     spacing_mm: float | None,
@@ -38,6 +38,7 @@ def command(
     talkers: int | None,
     offset_deg: float | None,
     ignore: tuple[tuple[float, float], ...],
+    real_time: bool,
     node: str | None,
     mqtt: str | None,
     mqtt_credentials: Path | None,
@@ -52,8 +53,9 @@ def command(
     """Publish the direction of speech, one line per message.
 
     SOURCE is an audio file, or - for stdin: raw PCM, WAV, AU or the like. Without it, the microphone is used.
+    Several files are one for each microphone, in the order of the channels.
     """
-    from earward.audio.sources import open_source
+    from earward.audio.sources import open_sources
     from earward.daemon.loop import Daemon, stopping_on_signals
     from earward.daemon.mute import MuteSwitch
     from earward.daemon.mute_file import MuteFile
@@ -78,11 +80,13 @@ def command(
 
         broker = find_broker(mqtt, mqtt_credentials, mqtt_ca)
 
-    source_settings = replace(source_settings, waits=True, last_device=last_source(state) if state else None)
+    source_settings = replace(
+        source_settings, waits=True, real_time=real_time, last_device=last_source(state) if state else None
+    )
     holders = [
         name for name, is_given in (("button", button), ("mqtt", mqtt), ("serial", serial)) if is_given
     ]
-    with open_source(source, source_settings) as audio:
+    with open_sources(source, source_settings) as audio:
         classifier = open_model(model, spacing_mm, audio)
         learns = adapts(classifier, adapt, smooth)
         localizer = Localizer(
@@ -125,7 +129,14 @@ def command(
             for to, slots in zip(addresses, (odas.tracks, odas.potentials), strict=True)
             if to
         ]
-        daemon = Daemon(audio, localizer, lines, sinks, mute if holders or leds else None, feeds)
+        explainer = None
+        if source:  # A microphone never ends.
+            from earward.daemon.no_angle import NoAngleExplainer
+
+            plain = partial(Localizer, classifier, adapt=False, smooth=smooth, vad=vad, **audio.wiring)
+            explainer = NoAngleExplainer(audio, plain, vad=vad, has_sectors=bool(ignore))
+        has_mute = bool(holders or leds or mute.muted)
+        daemon = Daemon(audio, localizer, lines, sinks, mute if has_mute else None, feeds, explainer)
         with stopping_on_signals(daemon.stop) as received:
             daemon.run()
     return 128 + signal.SIGINT if signal.SIGINT in received else 0

@@ -1,7 +1,7 @@
 """What all sources have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -36,6 +36,7 @@ class SourceSettings:
     is_chosen: bool = True  # The user named the pair, or the array.
     waits: bool = False  # for a board that is missing at the start
     last_device: str | None = None  # the lasting name of the one that was listened to before
+    real_time: bool = False  # A file or a pipe plays at its own speed, and counts as live.
 
     @property
     def microphones(self) -> tuple[int, ...]:
@@ -48,12 +49,25 @@ class SourceSettings:
         known = self.array.width if self.array else 0
         return self.channels or max(known, *(each + 1 for each in (*self.microphones, self.reference or 0)))
 
+    def firmware_cure(self, channels: int) -> str | None:
+        """If so many channels lack the array's microphones, and its board's firmware can be the cause."""
+        if self.array and self.board and self.board.raw_channels_cure and max(self.microphones) >= channels:
+            return f"Record all {self.board.channels}. {self.board.raw_channels_cure}"
+        return None
+
 
 class Block(NamedTuple):
     samples: (
         np.ndarray
     )  # float32 (n, inputs) at 16 kHz; n is 0 while a source waits, so that its reader can stop
     lost_samples: int = 0  # about how many are missing before these; any number above 0 marks a gap
+
+
+def at_own_speed(blocks: Iterable[Block]) -> Iterator[Block]:
+    """For `SourceSettings.real_time`. The blocks must have no gaps."""
+    from earward.audio.real_time import in_real_time
+
+    return map(Block, in_real_time((block.samples for block in blocks), STALL_S))
 
 
 class Source(ABC):
@@ -79,6 +93,10 @@ class Source(ABC):
     def _pick(self, settings: SourceSettings) -> None:
         """Call once `channels` is known."""
         self.microphones = settings.microphones
+        if cure := settings.firmware_cure(self.channels):
+            raise AudioError(
+                f"{self.name} has too few channels for {settings.array}: {self.channels}. {cure}"
+            )
         check_channels(self.name, self.channels, self.microphones)
         self.array = settings.array and settings.array.within(self.channels)
         wiring = self.array or Array.pair(1.0, settings.pair)

@@ -11,7 +11,7 @@ import numpy as np
 from earward.audio.pcm import PcmLayout, check_limits
 from earward.audio.raw_check import RawCheck
 from earward.audio.resample import Resampler
-from earward.audio.sources.base import STALL_S, TICK_S, Block, Source, SourceSettings
+from earward.audio.sources.base import STALL_S, TICK_S, Block, Source, SourceSettings, at_own_speed
 from earward.audio.stream_header import read_stream_header
 from earward.audio.wav_header import MAGIC_BYTES
 from earward.errors import AudioError
@@ -35,6 +35,8 @@ class PipeSource(Source):
             )
         self._descriptor = os.dup(0) if name == "-" else os.open(name, os.O_RDONLY)
         self._check: RawCheck | None = None
+        self._settings = settings
+        self.live = settings.real_time
         try:
             self._layout, self._pending = self._read_layout(settings)
             self.rate_hz, self.channels = self._layout.rate_hz, self._layout.channels
@@ -75,16 +77,30 @@ class PipeSource(Source):
         if self._check:
             self._check.hear(data, samples, has_ended)
             self.misreading = self._check.misreading
+            if self.misreading and self.misreading.channels:
+                cure = self._settings.firmware_cure(self.misreading.channels)
+                self.misreading = self.misreading._replace(cure=cure or self.misreading.cure)
         return Block(samples)
+
+    def _is_timed(self) -> bool:
+        """Whether the next read shows the writer's rate. Data that is waiting already shows only the reader's."""
+        if self._check is None or not self._check.needs_arrivals:
+            return False
+        return not select.select([self._descriptor], [], [], 0)[0]
 
     def _empty(self) -> AudioError:
         return AudioError(f"{self.name} ended before any audio. Check the command that feeds it.")
 
     def blocks(self) -> Iterator[Block]:
+        blocks = self._as_they_come()
+        return at_own_speed(blocks) if self._settings.real_time else blocks
+
+    def _as_they_come(self) -> Iterator[Block]:
         resampler, frame_bytes = Resampler(self.rate_hz, self.inputs), self._layout.frame_bytes
         started = last_audio = time.monotonic()
         frames, waited_s, ran_ahead = 0, 0.0, False
         while True:
+            is_timed = self._is_timed()
             before = time.monotonic()
             ready = select.select([self._descriptor], [], [], TICK_S)[0]
             now = time.monotonic()
@@ -97,12 +113,14 @@ class PipeSource(Source):
                 continue
             if not (data := os.read(self._descriptor, READ_BYTES)):
                 break
+            if is_timed and self._check:
+                self._check.note_arrival(now, frames)
             data = self._pending + data
             whole = len(data) - len(data) % frame_bytes
             self._pending, self.stalled, last_audio = data[whole:], False, now
             frames += whole // frame_bytes
             ran_ahead |= frames / self.rate_hz > _HEAD_START_S + _CLOCK_TOLERANCE * (now - started)
-            self.live = waited_s > _LIVE_AFTER_WAITING_S and not ran_ahead
+            self.live = self._settings.real_time or (waited_s > _LIVE_AFTER_WAITING_S and not ran_ahead)
             yield self._checked(data[:whole], resampler.push(self._layout.decode(data[:whole])))
         if not frames:
             raise self._empty()
