@@ -33,6 +33,7 @@ class Twins:
         self._earlier = np.zeros((0, len(_BAND_EDGES) - 1))
         self._steps = self._looks = self._calm = 0
         self._is_dry = False
+        self._dead_stop_step: int | None = None
         self._suspect: tuple[int, ...] | None = None
 
     @property
@@ -58,7 +59,11 @@ class Twins:
                 self._suspect, self._looks = None, 0
             return self._suspect is not None
         pair = self._pairs[shares.argmin()]
-        self._is_dry = self._stops_dead(spectra[pair].sum(axis=0))
+        if self._stops_dead(spectra[pair].sum(axis=0)):
+            # Once the fault is named, one such stop may be only a cut in a recording.
+            is_repeated = self._dead_stop_step is not None and self._steps > self._dead_stop_step + 1
+            self._is_dry = self.fault is None or is_repeated
+            self._dead_stop_step = self._steps
         self._suspect = None if self._is_dry else tuple(pair.tolist())
         self._looks, self._calm = 2 * _PATIENCE if self._looks + 1 >= _PATIENCE else self._looks + 1, 0
         return not self._is_dry
