@@ -24,14 +24,17 @@ _SHOULDER_RAD = (0.2, 0.5)
 _LOUD = 0.5  # of the cue: 14 dB over the steady background, where hiss hardly moves the phase
 _ENOUGH_TREBLE_BINS = 120
 _ENOUGH_BASS_BINS = 40
-_XY_BASS_COHERENCE = 0.87
+_XY_LEAST_SCATTER = 0.035  # of the bass's phases: one less their coherence
+_XY_SURE_SCATTER = 0.13
+_XY_SCATTER_SHARE = 0.6  # of the treble's scatter
 _XY_TREBLE_COSINE = 0.45
 _WIDEST_M = (
     0.12  # Beyond it, a head between the microphones can look like crossed capsules, or a codec at work.
 )
 _CODEC_EXCESS = 0.05
 _CODEC_BASS_LEAD_SAMPLES = 0.2
-_MONO_SHARE = 0.6  # of the quiet treble that is in phase
+_CODEC_QUIET_SHARE = 0.2  # of the quiet treble that is in phase
+_MONO_SHARE = 0.6
 _DISTINCT_COSINE = 0.95
 _DELAYED_COSINE = 0.1
 _PATIENCE_VOTES = 3
@@ -93,13 +96,14 @@ class PhaseCheck:
         slopes = RADIANS_PER_SAMPLE[_BELOW_1_KHZ]
         lead_samples = sin[_BELOW_1_KHZ] @ slopes / (sizes[_BELOW_1_KHZ] @ slopes**2 + 0.1)
         treble_cosine = self._treble_cosine()
-        if (
-            spike * (1 - treble_cosine) ** 0.5 > _CODEC_EXCESS
-            and abs(lead_samples) > _CODEC_BASS_LEAD_SAMPLES
-        ):
+        is_unlike_the_rest = abs(
+            lead_samples
+        ) > _CODEC_BASS_LEAD_SAMPLES or quiet_in_phase > _CODEC_QUIET_SHARE * (quiet + 50)
+        if spike * (1 - treble_cosine) ** 0.5 > _CODEC_EXCESS and is_unlike_the_rest:
             return Kind.CODED
-        bass_coherence = (sizes[_BASS].sum() + 1) / (counts[_BASS].sum() + 1)
-        if bass_coherence < _XY_BASS_COHERENCE and treble_cosine > _XY_TREBLE_COSINE:
+        bass_scatter = 1 - (sizes[_BASS].sum() + 1) / (counts[_BASS].sum() + 1)
+        usual_scatter = min(_XY_SCATTER_SHARE * (1 - treble_cosine), _XY_SURE_SCATTER)
+        if bass_scatter > max(_XY_LEAST_SCATTER, usual_scatter) and treble_cosine > _XY_TREBLE_COSINE:
             return Kind.COINCIDENT
         return None
 
