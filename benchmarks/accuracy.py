@@ -30,7 +30,8 @@ def simulated(
 def few_labels(
     board: scoreboard.Scoreboard, case: str, room: Room | ResponseSet, data: Path, work: Path, seeds: int
 ) -> dict[str, tuple[float, float]]:
-    comparisons, runs = [], []
+    comparisons = []
+    runs = []
     for seed in range(seeds):
         datasets = simulated(data, work / f"data-{seed}", room, Grid(_ANGLES_DEG, 114), seed)
         runs.append(trained.train(datasets["train"].folder, work / f"best-{seed}", seed))
@@ -113,7 +114,8 @@ def main() -> int:
     cases: dict[str, Callable[..., None]] = {
         each.__name__: each for each in (classroom, surrey, positions, respeaker, ten_hours)
     }
-    arguments, board = trained.parser(__doc__, list(cases)).parse_args(), scoreboard.Scoreboard()
+    arguments = trained.parser(__doc__, list(cases)).parse_args()
+    board = scoreboard.Scoreboard()
     for name in arguments.cases:
         with tempfile.TemporaryDirectory() as work:
             cases[name](board, arguments.data, Path(work), arguments.seeds)

@@ -34,9 +34,11 @@ _TURNS = 6
 
 def room_fits(model: Model, venues: list[Venue], speech: Speech, rng: np.random.Generator) -> list[float]:
     """The score after each session of half a minute, in which talkers take turns at random positions."""
-    fits, clips = [], speech.clips(rng, 5)
+    fits = []
+    clips = speech.clips(rng, 5)
     for session in range(_SESSIONS):
-        venue, localizer = venues[session % len(venues)], Localizer(model, smooth=False)
+        venue = venues[session % len(venues)]
+        localizer = Localizer(model, smooth=False)
         for _ in range(_TURNS):
             localizer.process(render(next(clips), venue.anywhere(rng), venue, Noise(), rng))
         assert localizer.room_fit is not None
@@ -88,7 +90,10 @@ def score_room_fit(board: scoreboard.Scoreboard, case: str, seeds: list[dict[str
 def calibrate(board: scoreboard.Scoreboard, case: str, data: Path, work: Path, seeds: int) -> float:
     """Returns the MAE with unlabelled audio over that without."""
     room, test_responses, venues = places(case, data)
-    comparisons, minutes, fits, speech = [], [], [], data / "speech"
+    comparisons = []
+    minutes = []
+    fits = []
+    speech = data / "speech"
     for seed in range(seeds):
         datasets = simulate(
             work / f"data-{seed}",
@@ -113,7 +118,8 @@ def calibrate(board: scoreboard.Scoreboard, case: str, data: Path, work: Path, s
             )
         )
         minutes.append(best.minutes)
-        voices, rng = Speech.load(speech / "test"), np.random.default_rng([seed, 9])
+        voices = Speech.load(speech / "test")
+        rng = np.random.default_rng([seed, 9])
         fits.append(
             {name: room_fits(models["calibrated"], each, voices, rng) for name, each in venues.items()}
         )
@@ -135,10 +141,8 @@ def calibrate(board: scoreboard.Scoreboard, case: str, data: Path, work: Path, s
 
 
 def main() -> int:
-    arguments, board = (
-        trained.parser(__doc__, ["case", "surrey", "stairway"]).parse_args(),
-        scoreboard.Scoreboard(),
-    )
+    arguments = trained.parser(__doc__, ["case", "surrey", "stairway"]).parse_args()
+    board = scoreboard.Scoreboard()
     ratios = []
     for case in arguments.cases:
         with tempfile.TemporaryDirectory() as work:

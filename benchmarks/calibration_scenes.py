@@ -18,8 +18,13 @@ from earward_train.simulation.venue import MeasuredVenue, Venue
 
 TAKES_DEG = {0: (), 2: (-60, 60), 3: (-60, 0, 60), 7: (-90, -60, -30, 0, 30, 60, 90)}
 
-_TAKE_S, _TURN_S, _TURNS, _TEST_PLACES = 3.0, 5.0, 24, 24
-_HAT_M, _HEAD_M, _R3VIVAL_M = 0.059, 0.175, 0.0678
+_TAKE_S = 3.0
+_TURN_S = 5.0
+_TURNS = 24
+_TEST_PLACES = 24
+_HAT_M = 0.059
+_HEAD_M = 0.175
+_R3VIVAL_M = 0.0678
 _FIRST_SEEDS = {"test": 760_000, "train": 710_000}
 # Where the takes and the talk are, and where the test is.
 _HEADS = {
@@ -87,10 +92,8 @@ class Scenes:
             yield scene
 
     def _write(self, folder: Path, places: _Places, number: int, rng: np.random.Generator) -> None:
-        speech, noise = (
-            Speech.load(self.data / "speech" / self.split),
-            Noise(("white", "diffuse")[number % 2]),
-        )
+        speech = Speech.load(self.data / "speech" / self.split)
+        noise = Noise(("white", "diffuse")[number % 2])
         seconds = _TAKE_S * len(places.takes)
         caller, others = speech.set_one_aside(rng, seconds)
         others, testers = others.split()
@@ -142,10 +145,13 @@ class Scenes:
         """Within one set, the angles without a take go by turns to the talk and to the test."""
         names = _HEADS[self.split][number // 2]
         near, far = (load_responses(self.data / "rir" / name) for name in names)
-        venue, talk, test = MeasuredVenue(near), near.responses, far.responses
+        venue = MeasuredVenue(near)
+        talk = near.responses
+        test = far.responses
         if names[0] == names[1]:
             rest = [each for each in talk if each.azimuth_deg not in TAKES_DEG[7]]
-            talk, test = tuple(rest[number % 2 :: 2]), tuple(rest[1 - number % 2 :: 2])
+            talk = tuple(rest[number % 2 :: 2])
+            test = tuple(rest[1 - number % 2 :: 2])
         return _Places(venue, [venue.at(angle)[0] for angle in TAKES_DEG[7]], talk, 2 * test, _HEAD_M)
 
     def _r3vival(self, number: int, rng: np.random.Generator) -> _Places:
@@ -154,12 +160,12 @@ class Scenes:
         with (folder / "labels.csv").open() as file:
             rows = list(csv.DictReader(file))
         setting = sorted({row["setting"] for row in rows})[_R3VIVAL_SETTINGS[self.split]][number]
-        front, behind, far = list[Response](), list[Response](), list[Response]()
+        front = list[Response]()
+        behind = list[Response]()
+        far = list[Response]()
         for row in (row for row in rows if row["setting"] == setting):
-            azimuth_deg, samples = (
-                float(row["azimuth_deg"]),
-                read_pair(folder / row["file"], ((3, 2), (5, 4))[number % 2]),
-            )
+            azimuth_deg = float(row["azimuth_deg"])
+            samples = read_pair(folder / row["file"], ((3, 2), (5, 4))[number % 2])
             response = Response(round(np.degrees(np.arcsin(np.sin(np.radians(azimuth_deg))))), samples)
             (far if float(row["distance_m"]) > 1.5 else front if abs(azimuth_deg) <= 90 else behind).append(
                 response

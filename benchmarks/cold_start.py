@@ -21,13 +21,12 @@ from earward_train.recipe import Outcome, estimate_deg
 from earward_train.simulation import CLASSROOM, Grid, redraw_labels, simulate
 from earward_train.trainer import Trainer
 
-COUNTS, SEEDS = (114, 494, 1995), (0, 1, 2)
-VAE, CNN, NARROW_CNN, AS_WEIGHTED = (
-    "VAE-SSL",
-    "CNN",
-    "CNN, as narrow as the VAE",
-    "VAE-SSL, the paper's weights",
-)
+COUNTS = (114, 494, 1995)
+SEEDS = (0, 1, 2)
+VAE = "VAE-SSL"
+CNN = "CNN"
+NARROW_CNN = "CNN, as narrow as the VAE"
+AS_WEIGHTED = "VAE-SSL, the paper's weights"
 METHODS: dict[str, Callable[[Split, Trainer, float], Outcome]] = {
     VAE: ColdStart(),
     CNN: Supervised(),
@@ -43,7 +42,8 @@ Errors = dict[tuple[str, int, int], float]  # by method, labels and seed
 
 def run(data: Path, folder: Path) -> Errors:
     """Adds the rows that `folder` lacks."""
-    dataset, table = folder / "classroom", folder / "cold_start.csv"
+    dataset = folder / "classroom"
+    table = folder / "cold_start.csv"
     if not dataset.exists():
         simulate(dataset, CLASSROOM, Grid(), speech=data / "speech/train", test_speech=data / "speech/test")
     if not table.exists():
@@ -79,7 +79,8 @@ def run(data: Path, folder: Path) -> Errors:
 def main() -> int:
     parser = scoreboard.parser(__doc__)
     parser.add_argument("--output", type=Path, default=Path("build/cold_start"), help="resumed if it exists")
-    arguments, board = parser.parse_args(), scoreboard.Scoreboard()
+    arguments = parser.parse_args()
+    board = scoreboard.Scoreboard()
     arguments.output.mkdir(parents=True, exist_ok=True)
     torch.set_num_threads(1)
     errors = run(arguments.data, arguments.output)

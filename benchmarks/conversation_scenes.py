@@ -23,8 +23,10 @@ from talker_scenes import WALK_STRIDE_S, walked
 PAIR = Array.pair(0.059)
 UTTERANCE_S = 2.5
 
-_AT_ONCE_S, _IN_TURN_S = 10.0, 60.0
-_EVERY_S, _UTTERANCES = 6.0, 5
+_AT_ONCE_S = 10.0
+_IN_TURN_S = 60.0
+_EVERY_S = 6.0
+_UTTERANCES = 5
 _THIN = signal.butter(2, 150, "highpass", fs=RATE_HZ, output="sos")
 
 
@@ -81,7 +83,8 @@ class Conversations:
 
     def _measured(self) -> Iterator[Scene]:
         for seed, measured in enumerate(2 * list(r3vival(self.data, self.split))):
-            venue, rng = MeasuredVenue(measured), np.random.default_rng([FIRST_SEEDS[self.split], seed])
+            venue = MeasuredVenue(measured)
+            rng = np.random.default_rng([FIRST_SEEDS[self.split], seed])
             assert measured.array
             yield Scene(
                 measured.array,
@@ -110,12 +113,14 @@ class Conversations:
     def walking(self, array: Array) -> Iterator[Scene]:
         """One walks on an arc at 10 or 20 degrees a second. Another talks from 35 degrees behind the start."""
         for seed, venue, rng in self._venues(array, 7, self.rooms):
-            room, speed_deg_s = venue.room, float(rng.choice([-10, 10]) * (1 + seed // 2 % 2))
+            room = venue.room
+            speed_deg_s = float(rng.choice([-10, 10]) * (1 + seed // 2 % 2))
             for _ in range(200):
                 start_deg = (
                     -15 * np.sign(speed_deg_s) - speed_deg_s if array.is_line else rng.uniform(-180, 180)
                 )
-                seconds, distance_m = 4 if array.is_line else 8, rng.uniform(0.7, 2)
+                seconds = 4 if array.is_line else 8
+                distance_m = rng.uniform(0.7, 2)
                 angles_deg = start_deg + speed_deg_s * np.arange(0, seconds + 0.01, WALK_STRIDE_S)
                 behind_deg = start_deg - 35 * np.sign(speed_deg_s)
                 places = np.array([room.position(each, distance_m) for each in (*angles_deg, behind_deg)])
@@ -154,9 +159,11 @@ class Conversations:
         rng: np.random.Generator,
     ) -> tuple[np.ndarray, list[Label]]:
         """Utterances over a loudspeaker's sound, with noise 20 dB below them."""
-        clean, labels = loud / loud.std() * 10 ** (louder_db / 20), []
+        clean = loud / loud.std() * 10 ** (louder_db / 20)
+        labels = []
         for index, (place, dry) in enumerate(zip(people, self.speech.clips(rng, UTTERANCE_S), strict=False)):
-            begin_s, heard = start_s + index * _EVERY_S, reverberate(np.pad(dry, (0, RATE_HZ)), place)
+            begin_s = start_s + index * _EVERY_S
+            heard = reverberate(np.pad(dry, (0, RATE_HZ)), place)
             clean[round(begin_s * RATE_HZ) :][: len(heard)] += heard / heard[: len(dry)].std()
             labels.append(Label(place.azimuth_deg, begin_s, begin_s + UTTERANCE_S))
         snr_db = 20 + 20 * np.log10(clean.std())
@@ -181,7 +188,9 @@ class Conversations:
 
     def moved_furniture(self) -> Iterator[Scene]:
         """The same on a measured pair of 68 mm. After 45 s the room changes to another of its settings."""
-        array, seconds, settings = Array.pair(0.0678), 60 + _UTTERANCES * _EVERY_S, []
+        array = Array.pair(0.0678)
+        seconds = 60 + _UTTERANCES * _EVERY_S
+        settings = []
         for measured in r3vival(self.data, self.split):
             heard = [
                 Response(
@@ -192,7 +201,8 @@ class Conversations:
             ]
             settings.append(replace(measured, responses=tuple(heard), spacing_m=array.span_m, array=None))
         for seed, (before, after) in enumerate(zip(settings, settings[3:] + settings[:3], strict=True)):
-            rng, venue = np.random.default_rng([FIRST_SEEDS[self.split], seed]), MeasuredVenue(after)
+            rng = np.random.default_rng([FIRST_SEEDS[self.split], seed])
+            venue = MeasuredVenue(after)
             index = rng.choice(
                 [index for index, each in enumerate(after.responses) if abs(each.azimuth_deg) < 70]
             )

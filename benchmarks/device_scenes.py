@@ -20,7 +20,8 @@ TALK_S = 120
 _TALK_PLACES = 12
 _TEST_PLACES = 10
 _TEST_SAMPLES = 31 * STEP_SAMPLES
-_HAT_M, _HEAD_M = 0.059, 0.175
+_HAT_M = 0.059
+_HEAD_M = 0.175
 _FIRST_SEEDS = {"test": 660_000, "train": 610_000}
 _DISTANCES_M = {"test": ("2", "3"), "train": ("1.5",)}
 _HEADS = {
@@ -73,7 +74,8 @@ class Sessions:
         seed: int,
     ) -> Session:
         rng = np.random.default_rng([_FIRST_SEEDS[self.split], seed])
-        speech, noise = Speech.load(self.data / "speech" / self.split), Noise(("white", "diffuse")[seed % 2])
+        speech = Speech.load(self.data / "speech" / self.split)
+        noise = Noise(("white", "diffuse")[seed % 2])
 
         def heard(responses: Sequence[Response], clips: Iterator[np.ndarray]) -> np.ndarray:
             takes = (
@@ -151,7 +153,8 @@ class Sessions:
 
     def r3vival(self, name: str) -> Iterator[Session]:
         """Each of the room's 8 settings, with the pairs of this spacing in turn."""
-        folder, (pairs, spacing_m, axis_deg) = self.data / "rir/r3vival", R3VIVAL_PAIRS[name]
+        folder = self.data / "rir/r3vival"
+        (pairs, spacing_m, axis_deg) = R3VIVAL_PAIRS[name]
         with (folder / "labels.csv").open() as file:
             rows = [
                 row

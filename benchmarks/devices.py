@@ -19,7 +19,8 @@ from earward_train.evaluation import WEIGHTED_SRP, Evaluator, Result
 from first_release import FIRST_RELEASE, first_release
 from talker_scenes import add_split_argument
 
-ADAPTED, AT_ONCE = "adapted", "at once"
+ADAPTED = "adapted"
+AT_ONCE = "at once"
 _TOLD = "weighted SRP-PHAT, told the learned size"
 _SURE = 0.8
 _RATIO_TARGETS = {"r3vival": 0.7, "spheres": 0.5}
@@ -49,7 +50,8 @@ def after(talk: np.ndarray, session: Session) -> tuple[np.ndarray, list[Label]]:
 def score(session: Session, path: Path | None) -> Scored:
     """Only the adapting row needs the talk. The others hear its last seconds, as a daemon that has been running."""
     model = Model(path, session.spacing_m)
-    learner, lead = Localizer(model, smooth=False, adapt=True), 30 * STEP_SAMPLES
+    learner = Localizer(model, smooth=False, adapt=True)
+    lead = 30 * STEP_SAMPLES
     stopped = {}
     for mark_s, part in zip(
         MARKS_S, np.split(session.talk[:-lead], np.multiply(MARKS_S[:-1], RATE_HZ)), strict=True
@@ -65,7 +67,8 @@ def score(session: Session, path: Path | None) -> Scored:
     )
     size_m = (learner.device or model.device).size_m
     told = Evaluator.of_audio(stream, size_m).compare({}, [WEIGHTED_SRP], try_label_grid=False)
-    (result,), kept = told.results.values(), np.isin(told.t, comparison.t)
+    (result,) = told.results.values()
+    kept = np.isin(told.t, comparison.t)
     results = comparison.results | {_TOLD: Result(result.true_deg[kept], result.estimate_deg[kept])}
     return Scored(
         results,
@@ -128,7 +131,8 @@ def check_case(board: scoreboard.Scoreboard, case: str, sessions: list[Scored]) 
         result = joined(sessions, name)
         assert result.confidence is not None
         sure = result.confidence >= _SURE
-        right, share = 100 * np.mean(result.error_deg[sure] <= TOLERANCE_DEG), 100 * np.mean(sure)
+        right = 100 * np.mean(result.error_deg[sure] <= TOLERANCE_DEG)
+        share = 100 * np.mean(sure)
         if name == FIRST_RELEASE:
             board.report(
                 f"  {name}: lines that are sure, %; those that are right, %", f"{share:.0f}; {right:.0f}"
@@ -167,7 +171,8 @@ def check_skew(
 
 
 def run(sessions: Sessions, wanted: str, path: Path | None) -> int:
-    board, cases = scoreboard.Scoreboard(), sessions.cases()
+    board = scoreboard.Scoreboard()
+    cases = sessions.cases()
     ratios = {
         case: check_case(board, case, [score(each, path) for each in made()])
         for case, made in cases.items()

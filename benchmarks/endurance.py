@@ -48,12 +48,11 @@ def plain(data: Path) -> tuple[np.ndarray, list[str]]:
 
 def everything(data: Path, folder: str, server: socket.socket) -> tuple[np.ndarray, list[str]]:
     """Four microphones hear three people at once, one over a television, one over the playback, and then quiet."""
-    scenes, array_path = Conversations(data, "test", 1), Path(folder, "mics.csv")
-    crowd, television, playback = (
-        next(scenes.at_once()["square, 3"]()),
-        next(scenes.television(SQUARE)),
-        next(scenes.playback(SQUARE)),
-    )
+    scenes = Conversations(data, "test", 1)
+    array_path = Path(folder, "mics.csv")
+    crowd = next(scenes.at_once()["square, 3"]())
+    television = next(scenes.television(SQUARE))
+    playback = next(scenes.playback(SQUARE))
     parts = (
         crowd.samples[: 5 * RATE_HZ],
         television.samples[57 * RATE_HZ : 63 * RATE_HZ],

@@ -24,9 +24,11 @@ _WEBRTC_SAMPLES = 480
 def sounds(data: Path, split: str) -> Iterator[tuple[str, list[np.ndarray]]]:
     """Each noise from one place in each of three rooms; then, for the test, each pair of the real array."""
     for path in find_audio(data / "noise" / split):
-        takes, dry = [], read_mono(path)
+        takes = []
+        dry = read_mono(path)
         for seed in _ROOM_SEEDS[split]:
-            venue, rng = SimulatedVenue(random_room(seed)), np.random.default_rng(seed)
+            venue = SimulatedVenue(random_room(seed))
+            rng = np.random.default_rng(seed)
             takes.append(_SELF_NOISE.add_to(reverberate(dry, venue.anywhere(rng)), venue, 0.0, rng))
         yield path.stem, takes
     if split == "test":
@@ -38,7 +40,8 @@ def sounds(data: Path, split: str) -> Iterator[tuple[str, list[np.ndarray]]]:
 def webrtc_lines(samples: np.ndarray) -> float:
     """How many lines a script would print that gates each step by WebRTC at its strictest."""
     mono = samples[: len(samples) // _WEBRTC_SAMPLES * _WEBRTC_SAMPLES, 0]
-    frames, detector = (32767 * mono).astype("<i2").reshape(-1, _WEBRTC_SAMPLES), webrtcvad.Vad(3)
+    frames = (32767 * mono).astype("<i2").reshape(-1, _WEBRTC_SAMPLES)
+    detector = webrtcvad.Vad(3)
     voiced = sum(detector.is_speech(frame.tobytes(), RATE_HZ) for frame in frames)
     return voiced * _WEBRTC_SAMPLES / RATE_HZ / STEP_S
 

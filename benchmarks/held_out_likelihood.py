@@ -22,7 +22,8 @@ def gain_over_free_field(vae: SemiSupervisedVAE, test: Dataset) -> float:
     with tempfile.TemporaryDirectory() as scratch:
         corpus = read_corpus(test, vae, Path(scratch))
         indices = thinned(corpus.labelled, _WINDOWS)
-        windows, angles_deg = corpus.windows(indices), corpus.azimuth_deg[indices]
+        windows = corpus.windows(indices)
+        angles_deg = corpus.azimuth_deg[indices]
 
     def bound(model: SemiSupervisedVAE, y: torch.Tensor) -> float:
         torch.manual_seed(0)

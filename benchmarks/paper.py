@@ -32,10 +32,12 @@ from held_out_likelihood import gain_over_free_field
 from scoreboard import Scoreboard, parser
 
 LABELS = 494
-PAPER, COMPACT = Row("paper-cpu", LABELS), Row("compact-best", LABELS)
+PAPER = Row("paper-cpu", LABELS)
+COMPACT = Row("compact-best", LABELS)
 RIVALS = [Row("paper-cnn", LABELS), Row("srp-phat", 0), Row("music", 0)]
 WEIGHTED = Row("weighted-srp", 0)
-ANGLES_DEG, SPACING_M = range(-90, 91, 10), CLASSROOM.spacing_m
+ANGLES_DEG = range(-90, 91, 10)
+SPACING_M = CLASSROOM.spacing_m
 TIMING_S = 10.0
 COMPACT_BATCH = 128
 EXACT_BATCHES = (8, 32)  # the paper's 256 is slower on a CPU, and needs several gigabytes
@@ -123,7 +125,9 @@ def windows_a_second(network: torch.nn.Module, batch: int, loss: Callable[[], to
 
 def throughput(board: Scoreboard, experiment: Experiment, architectures: list[str]) -> None:
     torch.set_num_threads(1)
-    dataset, rng, recipe = redraw_labels(experiment.dataset, LABELS), np.random.default_rng(0), WarmStarted()
+    dataset = redraw_labels(experiment.dataset, LABELS)
+    rng = np.random.default_rng(0)
+    recipe = WarmStarted()
     exact = recipe.network(ANGLES_DEG, SPACING_M, recipe.widths)
     split = Split.of(read_corpus(dataset, exact, experiment.folder))
 
@@ -154,7 +158,8 @@ def main() -> int:
     arguments = parser(__doc__)
     arguments.add_argument("--arch", choices=["paper", "compact"], help="only this architecture")
     arguments.add_argument("--output", type=Path, help="share the models with `earward experiment -o OUTPUT`")
-    options, board = arguments.parse_args(), Scoreboard()
+    options = arguments.parse_args()
+    board = Scoreboard()
     architectures = [options.arch] if options.arch else ["paper", "compact"]
     sources = Sources(speech=options.data / "speech/train", test_speech=options.data / "speech/test")
     with tempfile.TemporaryDirectory() as scratch:

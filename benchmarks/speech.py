@@ -71,7 +71,8 @@ def check_share(
 
 
 def check_adults(board: scoreboard.Scoreboard, case: str, outcomes: dict[str, Outcomes]) -> None:
-    ours, before = outcomes["Earward"], outcomes[FIRST_RELEASE]
+    ours = outcomes["Earward"]
+    before = outcomes[FIRST_RELEASE]
     heard = before.has_utterance | outcomes[_NO_GATE].has_utterance
     board.check(
         f"{case}, % of {heard.sum()} utterances lost", 100 * np.mean(~ours.has_utterance[heard]), "<=", 2
@@ -85,10 +86,13 @@ def check_adults(board: scoreboard.Scoreboard, case: str, outcomes: dict[str, Ou
 def main() -> int:
     parser = scoreboard.parser(__doc__)
     add_split_argument(parser)
-    arguments, board = parser.parse_args(), scoreboard.Scoreboard()
+    arguments = parser.parse_args()
+    board = scoreboard.Scoreboard()
     data: Path = arguments.data
-    split, rng = arguments.split, np.random.default_rng(0)
-    rooms, speech = Rooms(split), Speech.load(data / "speech" / split)
+    split = arguments.split
+    rng = np.random.default_rng(0)
+    rooms = Rooms(split)
+    speech = Speech.load(data / "speech" / split)
 
     events = [path for path in find_audio(data / f"noise/events_{split}") if "baby" not in path.name]
     check_share(

@@ -45,7 +45,8 @@ def error_ratios(board: scoreboard.Scoreboard, case: str, comparison: Comparison
 
 def larger_pairs(board: scoreboard.Scoreboard, path: Path | None, data: Path, split: str, rooms: int) -> None:
     """The rooms of `unseen_rooms`, with pairs that act 1 to 1.08 times the spacing that every method is told."""
-    speech, noises = Speech.load(data / "speech" / split), [Noise("white", 20), Noise("diffuse", 20)]
+    speech = Speech.load(data / "speech" / split)
+    noises = [Noise("white", 20), Noise("diffuse", 20)]
     scenes = [
         random_scenes(
             _FIRST_SEEDS[split] + room,
@@ -76,15 +77,14 @@ def unseen_rooms(board: scoreboard.Scoreboard, path: Path | None, data: Path, sp
         "white noise at 5 dB": (Noise("white", 5), None),
     }
     cases |= {f"{each.stem} at 5 dB": (Noise(each, 5), None) for each in sorted(noise.glob("[!m]*"))}
-    speech, first = Speech.load(data / "speech" / split), _FIRST_SEEDS[split]
+    speech = Speech.load(data / "speech" / split)
+    first = _FIRST_SEEDS[split]
     noises = [each for each, _ in cases.values()]
     scenes = [random_scenes(first + room, speech, noises, seconds=3, talkers=3) for room in range(rooms)]
     for index, (case, (_, target)) in enumerate(cases.items()):
         comparison = beside_srp(Model(path), [scene for room in scenes for scene in room[index]])
-        ratios, result = (
-            error_ratios(board, f"{rooms} rooms, {case}", comparison),
-            comparison.results["stock"],
-        )
+        ratios = error_ratios(board, f"{rooms} rooms, {case}", comparison)
+        result = comparison.results["stock"]
         assert result.confidence is not None
         if case.endswith("20 dB"):
             board.check("  MAE over weighted SRP-PHAT's", ratios[WEIGHTED_SRP], "<=", 0.8)
@@ -110,7 +110,8 @@ def unseen_rooms(board: scoreboard.Scoreboard, path: Path | None, data: Path, sp
 def real_recordings(board: scoreboard.Scoreboard, path: Path | None, data: Path) -> None:
     """Unsteadiness is the distance from a take's median; disagreement, that between parallel pairs."""
     model = Model(path, _RESPEAKER_SPACING_M)
-    unsteadiness, disagreement = [], []
+    unsteadiness = []
+    disagreement = []
     for take in sorted((data / "recordings/respeaker4").glob("*speech.wav")):
         for pairs in _PARALLEL_PAIRS:
             both = [beside_srp(model, [(read_pair(take, pair), 0.0)]) for pair in pairs]
@@ -129,7 +130,8 @@ def real_recordings(board: scoreboard.Scoreboard, path: Path | None, data: Path)
 
 
 def confidence_without_speech(board: scoreboard.Scoreboard, path: Path | None) -> None:
-    rng, seconds = np.random.default_rng(0), np.arange(5 * RATE_HZ)[:, None] / RATE_HZ
+    rng = np.random.default_rng(0)
+    seconds = np.arange(5 * RATE_HZ)[:, None] / RATE_HZ
     hiss = 1e-4 * rng.standard_normal((len(seconds), 2))
     delayed = seconds + np.array([0, DEFAULT_SPACING_M / 2 / 343])
     sounds = {f"a tone of {hz} Hz": hiss + 0.1 * np.sin(2 * np.pi * hz * delayed) for hz in (440, 1000, 4000)}
@@ -146,7 +148,8 @@ def main() -> int:
     add_split_argument(parser)
     parser.add_argument("--rooms", type=int, default=48)
     parser.add_argument("--model", type=Path, help="another stock model")
-    arguments, board = parser.parse_args(), scoreboard.Scoreboard()
+    arguments = parser.parse_args()
+    board = scoreboard.Scoreboard()
     unseen_rooms(board, arguments.model, arguments.data, arguments.split, arguments.rooms)
     larger_pairs(board, arguments.model, arguments.data, arguments.split, arguments.rooms)
     confidence_without_speech(board, arguments.model)

@@ -25,7 +25,8 @@ from earward_train.vae import DirectionNetwork
 from first_release import FIRST_RELEASE, first_release
 from talker_scenes import add_split_argument
 
-ADAPTED, AT_ONCE = "stock, adapted on the talk", "stock, at once"
+ADAPTED = "stock, adapted on the talk"
+AT_ONCE = "stock, at once"
 LESSONS = [(0, True), (2, False), (3, False), (3, True), (7, False), (7, True)]
 ABLATIONS = {
     "without the reader": Parts(reader=False),
@@ -41,7 +42,8 @@ def named(takes: int, talk: bool) -> str:
 
 def score(scene: Scene, scratch: Path, *, ablate: bool, check: bool) -> dict[str, float]:
     """Each method's MAE. The trained models run in torch, and all but the last rows on the same windows."""
-    network, dataset = StockNetwork.shipped(), scene.training(7, talk=True)
+    network = StockNetwork.shipped()
+    dataset = scene.training(7, talk=True)
     whole, test = (read_corpus(each, network, scratch) for each in (dataset, scene.test()))
     spacing_m = dataset.spacing_m
     assert spacing_m is not None
@@ -119,12 +121,14 @@ def main() -> int:
     parser.add_argument(
         "--no-check", action="store_true", help="keep 7 takes' model without cross-validation"
     )
-    arguments, board = parser.parse_args(), scoreboard.Scoreboard()
+    arguments = parser.parse_args()
+    board = scoreboard.Scoreboard()
     torch.set_num_threads(1)
     with tempfile.TemporaryDirectory() as scratch:
         scenes = Scenes(arguments.data, arguments.split, arguments.rooms, arguments.scenes or Path(scratch))
         for case in (case for case in scenes.cases() if arguments.cases in case):
-            ablate, check = not arguments.no_ablation, not arguments.no_check
+            ablate = not arguments.no_ablation
+            check = not arguments.no_check
             check_case(
                 board,
                 case,

@@ -41,7 +41,8 @@ def _silence(seconds: float) -> np.ndarray:
 def walked(room: Room, path: np.ndarray, dry: np.ndarray) -> np.ndarray:
     """The sound of a mouth that is at the next place of the path every `WALK_STRIDE_S`."""
     stride = round(WALK_STRIDE_S * RATE_HZ)
-    padded, fade = np.pad(dry, stride), signal.windows.hann(2 * stride, sym=False)
+    padded = np.pad(dry, stride)
+    fade = signal.windows.hann(2 * stride, sym=False)
     clean = np.zeros((len(padded) + 2 * RATE_HZ, len(room.microphones)))
     for index, place in enumerate(path):
         piece = padded[index * stride : (index + 2) * stride] * fade
@@ -54,7 +55,8 @@ class Theatre:
     """One room and its voices. Every talker is as loud at the mouth as every other."""
 
     def __init__(self, seed: int, speech: Speech) -> None:
-        self._venue, self._speech = SimulatedVenue(random_room(seed)), speech
+        self._venue = SimulatedVenue(random_room(seed))
+        self._speech = speech
         self._rng = np.random.default_rng([seed, 5])
         self._noise_kind = ("white", "diffuse")[seed % 2]
 
@@ -74,7 +76,8 @@ class Theatre:
 
     def takeover(self, pause_s: float, seconds: float = 2.0) -> Scene:
         """A second talker, 40 degrees or more from the first, starts `pause_s` after the first stops."""
-        room, rng = self._venue.room, self._rng
+        room = self._venue.room
+        rng = self._rng
         while True:
             places = room.random_position(rng), room.random_position(rng)
             if abs(room.azimuth_deg(places[0]) - room.azimuth_deg(places[1])) >= _APART_DEG:
@@ -90,9 +93,11 @@ class Theatre:
 
     def _path(self, sweep_deg: float, points: int) -> tuple[np.ndarray, np.ndarray] | None:
         """Angles that change evenly, and mouth positions at one height and distance that have them."""
-        room, rng = self._venue.room, self._rng
+        room = self._venue.room
+        rng = self._rng
         for _ in range(_TRIES):
-            distance_m, rise_m = rng.uniform(1.0, 3.0), rng.uniform(1.5, 1.75) - room.array_m[2]
+            distance_m = rng.uniform(1.0, 3.0)
+            rise_m = rng.uniform(1.5, 1.75) - room.array_m[2]
             angles_deg = (rng.uniform(-75, 75 - sweep_deg) + np.linspace(0, sweep_deg, points)) * rng.choice(
                 [-1, 1]
             )

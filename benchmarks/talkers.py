@@ -75,10 +75,8 @@ def odas_scores(scene: Scene, tracks: Tracks) -> TalkerScores:
 
 def plot(path: Path, scene: Scene, odas: Odas, level: float) -> None:
     """Each id has a colour. The axis is turned so that no talker sits on its seam."""
-    tracks, figure = (
-        odas.track(scene.array, scene.samples, level),
-        Figure(figsize=(8, 3), layout="constrained"),
-    )
+    tracks = odas.track(scene.array, scene.samples, level)
+    figure = Figure(figsize=(8, 3), layout="constrained")
     ours = [
         (each.t, talker.id, talker.azimuth_deg)
         for each in listen(scene)
@@ -113,11 +111,10 @@ def main() -> int:
     Odas.add_arguments(parser)
     parser.add_argument("--rooms", type=int, default=24)
     parser.add_argument("--cases", default="", help="only those with this in their name")
-    arguments, board = parser.parse_args(), scoreboard.Scoreboard()
-    conversations, odas = (
-        Conversations(arguments.data, arguments.split, arguments.rooms),
-        Odas.given(arguments),
-    )
+    arguments = parser.parse_args()
+    board = scoreboard.Scoreboard()
+    conversations = Conversations(arguments.data, arguments.split, arguments.rooms)
+    odas = Odas.given(arguments)
     for case, made in conversations.at_once().items():
         if arguments.cases not in case:
             continue

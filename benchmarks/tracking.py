@@ -33,7 +33,8 @@ def weighted(scene: Scene) -> WeightedSrp:
 
 def steered(make: Callable[[Scene], Baseline], scene: Scene) -> list[Estimate]:
     """On the very windows for which Earward gives an estimate."""
-    estimates, baseline = [], make(scene)
+    estimates = []
+    baseline = make(scene)
     for estimate in unsmoothed(scene):
         window = scene.samples[: round(estimate.t * RATE_HZ)][-WINDOW_SAMPLES:]
         estimates.append(Estimate(estimate.t, locate(baseline, window.T[None])[0], 0))
@@ -71,9 +72,13 @@ def mae_deg(scenes: list[Scene], method: Method) -> float:
 
 def score_utterances(board: scoreboard.Scoreboard, scenes: list[Scene]) -> None:
     """A scene counts as right only if it gives an utterance, and every one that it gives is right."""
-    right, single, confidences, srp_right = [], [], [], []
+    right = []
+    single = []
+    confidences = []
+    srp_right = []
     for scene in scenes:
-        localizer, truth_deg = Localizer(), scene.angles_deg[0]
+        localizer = Localizer()
+        truth_deg = scene.angles_deg[0]
         events = localizer.events(scene.samples) + localizer.flush()
         found = [event for event in events if isinstance(event, Utterance)]
         right.append(bool(found) and all(abs(u.azimuth_deg - truth_deg) <= TOLERANCE_DEG for u in found))
@@ -101,7 +106,8 @@ def main() -> int:
         "--rooms", type=int, default=100, help="each has 3 utterances; every fourth has a walk"
     )
     arguments = parser.parse_args()
-    standing, walks = [], []
+    standing = []
+    walks = []
     takeovers: dict[float, list[Scene]] = {0.0: [], 0.5: []}
     for index, theatre in enumerate(theatres(arguments.data, arguments.split, arguments.rooms)):
         standing += [theatre.utterance() for _ in range(3)]

@@ -46,7 +46,9 @@ def mae_deg(weighting: Weighting, case: list[_Take]) -> float:
 
 def main() -> int:
     sessions = Sessions(scoreboard.parser(__doc__).parse_args().data, "train", rooms=8)
-    cases, board, errors = [takes(sessions, case) for case in _CASES], scoreboard.Scoreboard(), {}
+    cases = [takes(sessions, case) for case in _CASES]
+    board = scoreboard.Scoreboard()
+    errors = {}
 
     def error(weighting: Weighting) -> float:
         """The geometric mean over the cases."""
@@ -54,7 +56,8 @@ def main() -> int:
             errors[weighting] = float(np.exp(np.mean([np.log(mae_deg(weighting, case)) for case in cases])))
         return errors[weighting]
 
-    best, before = Weighting(), None
+    best = Weighting()
+    before = None
     while best != before:
         before = best
         for name, values in _CHOICES.items():

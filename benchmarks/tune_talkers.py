@@ -62,7 +62,8 @@ def prepare(scene: Scene) -> Prepared:
 
 def replay(prepared: Prepared, voting: Voting) -> list[Event]:
     _, model, windows = prepared
-    follower, events = SeveralTalkers(model, Mounting(), MAX_TALKERS, voting), []
+    follower = SeveralTalkers(model, Mounting(), MAX_TALKERS, voting)
+    events = []
     for step, heard in enumerate(windows, 1):
         events += follower.hear(heard, step * STEP_S) if heard else follower.wait(step * STEP_S)
     return events + follower.finish(len(windows) * STEP_S)
@@ -87,7 +88,8 @@ def figures(cases: dict[str, list[Prepared]], voting: Voting) -> dict[str, float
 
 def search(cases: dict[str, list[Prepared]], best: Voting, trials: int) -> Voting:
     """A random walk that keeps what is better. Falling short of a target counts twice."""
-    rng, best_score = np.random.default_rng(0), -np.inf
+    rng = np.random.default_rng(0)
+    best_score = -np.inf
     for trial in range(trials):
         factors = {
             str(name): float(np.exp(rng.normal(0, 0.25)))
@@ -105,7 +107,8 @@ def search(cases: dict[str, list[Prepared]], best: Voting, trials: int) -> Votin
         found = figures(cases, voting := replace(best, **changes))
         score = sum(figure + min(figure - F1_TARGETS.get(case, 0.95), 0) for case, figure in found.items())
         if score > best_score:
-            best, best_score = voting, score
+            best = voting
+            best_score = score
             print(
                 trial, changes, {case: round(float(figure), 3) for case, figure in found.items()}, flush=True
             )

@@ -154,7 +154,8 @@ class Generator:
     def draw(self, classes: np.ndarray, latents: np.ndarray, rng: np.random.Generator) -> Phases:
         """One sequence for each class and z."""
         likelihood, sampler = _LIKELIHOODS[self.architecture]
-        means, samples = [], []
+        means = []
+        samples = []
         for index, latent in zip(classes, latents, strict=True):
             mean, spread = (
                 np.broadcast_to(each, (FRAMES, each.shape[-1])) for each in self.decode(index, latent)

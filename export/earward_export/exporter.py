@@ -107,12 +107,14 @@ def _classifier(network: DirectionNetwork, excerpts: Excerpts, info: ModelInfo) 
 
 
 def _decoder(vae: SemiSupervisedVAE, info: ModelInfo) -> tuple[bytes, float]:
-    rng, labels = np.random.default_rng(0), np.eye(len(vae.angles_deg), dtype=np.float32)
+    rng = np.random.default_rng(0)
+    labels = np.eye(len(vae.angles_deg), dtype=np.float32)
     feeds = [
         {"label": labels[index % len(labels)], "latent": rng.standard_normal(vae.latent_size, np.float32)}
         for index in range(2 * _DECODER_SAMPLES)
     ]
-    module, trials = Generator(vae), feeds[_DECODER_SAMPLES:]
+    module = Generator(vae)
+    trials = feeds[_DECODER_SAMPLES:]
     content = _forms(module, feeds[:_DECODER_SAMPLES], replace(info, role="decoder"))[info.precision]
     session = make_session(content)
     error_rad = phase_error_rad(
@@ -148,8 +150,10 @@ def export(run: Run, path: Path, *, int8: bool = True, force: bool = False) -> E
         raise SettingsError(f"{path} is no name for a model. Give a file name such as kitchen.onnx")
     for target in (path, decoder_path(path), reader_path(path), array_path(path)):
         refuse_overwrite(target, force)
-    network, precision = run.network, "int8" if int8 else "float"
-    angles_deg, array = network.angles_deg.tolist(), network.array
+    network = run.network
+    precision = "int8" if int8 else "float"
+    angles_deg = network.angles_deg.tolist()
+    array = network.array
     info = ModelInfo(
         "classifier",
         network.architecture,
@@ -165,7 +169,8 @@ def export(run: Run, path: Path, *, int8: bool = True, force: bool = False) -> E
         if array
         else None,
     )
-    contents, decoder_error_rad = {}, None
+    contents = {}
+    decoder_error_rad = None
     contents[path], parities = _classifier(network, run.excerpts, info)
     if isinstance(network, SemiSupervisedVAE):
         contents[decoder_path(path)], decoder_error_rad = _decoder(network, info)

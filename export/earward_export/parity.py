@@ -48,7 +48,8 @@ class Parity:
 
 def timed(run: Callable[[Feed], list[np.ndarray]], feeds: list[Feed]) -> tuple[Outputs, float]:
     """The outputs for each feed, and the median milliseconds that one took."""
-    outputs, seconds = [], []
+    outputs = []
+    seconds = []
     for feed in feeds:
         began = time.perf_counter()
         outputs.append(run(feed))

@@ -123,7 +123,8 @@ class _Extractor:
     """Summarises the voiced steps in batches, and keeps the audio of a random few windows."""
 
     def __init__(self, network: DirectionNetwork, store: StepStore) -> None:
-        self._network, self._store = network, store
+        self._network = network
+        self._store = store
         self._pending: list[tuple[np.ndarray, np.ndarray]] = []
         self._rows = 0
         self._rng = np.random.default_rng(0)
@@ -131,7 +132,8 @@ class _Extractor:
         self.kept: dict[bool, list[tuple[float, int, np.ndarray]]] = {True: [], False: []}
 
     def read(self, index: int, recording: Recording, channels: tuple[int, ...]) -> None:
-        voiced, pairing = VoicedWindows(), self._network.pairing
+        voiced = VoicedWindows()
+        pairing = self._network.pairing
         recent: deque[np.ndarray] = deque(maxlen=EXCERPT_STEPS)
         for samples, azimuth_deg in labelled_steps(recording, channels):
             recent.append(samples)
@@ -144,7 +146,8 @@ class _Extractor:
                     self.flush()
 
     def _offer(self, is_labelled: bool, recent: deque[np.ndarray]) -> None:
-        heap, key = self.kept[is_labelled], self._rng.random()
+        heap = self.kept[is_labelled]
+        key = self._rng.random()
         is_full = len(heap) == _EXCERPTS[is_labelled]
         if not is_full or key > heap[0][0]:
             steps = [recent[0]] * (EXCERPT_STEPS - len(recent)) + list(recent)

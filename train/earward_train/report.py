@@ -64,7 +64,8 @@ def _angle_groups(true_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _error_by_angle(outcome: Outcome) -> Figure:
     figure = _figure()
-    axes, (angles, group) = figure.subplots(), _angle_groups(outcome.true_deg)
+    axes = figure.subplots()
+    (angles, group) = _angle_groups(outcome.true_deg)
     for name, estimates in outcome.estimates_deg.items():
         errors = np.bincount(group, np.abs(wrapped(estimates - outcome.true_deg))) / np.bincount(group)
         axes.plot(angles, errors, "o-", label=name, linewidth=2.5 if name == outcome.chosen else 1)
@@ -80,7 +81,8 @@ def _error_by_angle(outcome: Outcome) -> Figure:
 
 def _confusion(outcome: Outcome) -> Figure:
     figure = Figure(figsize=(5.6, 4.6), layout="constrained")
-    axes, (angles, group) = figure.subplots(), _angle_groups(outcome.true_deg)
+    axes = figure.subplots()
+    (angles, group) = _angle_groups(outcome.true_deg)
     found = np.abs(wrapped(outcome.estimates_deg[outcome.chosen][:, None] - angles)).argmin(axis=1)
     counts = np.zeros((len(angles), len(angles)))
     np.add.at(counts, (group, found), 1)

@@ -23,7 +23,8 @@ def training_match(network: DirectionNetwork, excerpts: Excerpts) -> float | Non
     if (is_talk := np.isnan(excerpts.azimuth_deg)).sum() >= _MIN_TALK:
         excerpts = Excerpts(*(each[is_talk] for each in excerpts))
     cues, phasors = excerpts.features(network.features)
-    labels, latent = torch.eye(len(network.angles_deg)), torch.zeros(network.latent_size)
+    labels = torch.eye(len(network.angles_deg))
+    latent = torch.zeros(network.latent_size)
     ripples = Ripples(lambda index: network.generate(labels[index], latent)[0].numpy())
     sums = np.zeros(2)
     with torch.no_grad():

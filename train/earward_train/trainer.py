@@ -94,7 +94,9 @@ class Trainer:
     def __init__(
         self, checkpoints: Path, seed: int, device: torch.device, minutes: float | None = None
     ) -> None:
-        self.checkpoints, self.seed, self.device = checkpoints, seed, device
+        self.checkpoints = checkpoints
+        self.seed = seed
+        self.device = device
         self.budget_s = None if minutes is None else minutes * 60
         self.curves: dict[str, Curve] = {}
         self._started = time.monotonic()
@@ -134,7 +136,9 @@ class Trainer:
             groups = (group for optimizer in optimizers for group in optimizer.param_groups)
             peaks = [(group, peak) for group, (_, peak) in zip(groups, peaks, strict=True)]
         saved_at = time.monotonic()
-        began, limit_s, losses = saved_at - state["seconds"], self._limit_s(stage, state["seconds"]), []
+        began = saved_at - state["seconds"]
+        limit_s = self._limit_s(stage, state["seconds"])
+        losses = []
 
         with self.progress(stage.name, 1.0) as advance, _without_denormals():
             advance(state["progress"])

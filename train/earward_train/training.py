@@ -40,7 +40,8 @@ class TrainSettings:
 def _read(dataset: Dataset, network: DirectionNetwork, trainer: Trainer, pair: tuple[int, int]) -> Corpus:
     with trainer.progress("reading audio", len(dataset.recordings)) as advance:
         corpus = read_corpus(dataset, network.to(trainer.device).eval(), trainer.checkpoints, pair, advance)
-    angles, minutes = np.unique(corpus.azimuth_deg[corpus.labelled]), len(corpus.unlabelled) * STEP_S / 60
+    angles = np.unique(corpus.azimuth_deg[corpus.labelled])
+    minutes = len(corpus.unlabelled) * STEP_S / 60
     message = "%d labelled windows at %d angles, and %.1f minutes of unlabelled speech; training on %s"
     log.info(message, len(corpus.labelled), len(angles), minutes, trainer.device)
     return corpus

@@ -20,10 +20,13 @@ def window_labels(
     """
     angles_deg = np.full(math.floor(seconds * RATE_HZ + 1e-6) // STEP_SAMPLES + 1, np.nan)
     for label in labels:
-        start, end = round((label.start_s or 0) * RATE_HZ), round((label.end_s or seconds) * RATE_HZ)
-        first, last = math.ceil((start + WINDOW_SAMPLES) / STEP_SAMPLES), end // STEP_SAMPLES
+        start = round((label.start_s or 0) * RATE_HZ)
+        end = round((label.end_s or seconds) * RATE_HZ)
+        first = math.ceil((start + WINDOW_SAMPLES) / STEP_SAMPLES)
+        last = end // STEP_SAMPLES
         if short_spans and first > last and end - start >= WINDOW_SAMPLES / 2:
-            first = last = round((start + end + WINDOW_SAMPLES) / 2 / STEP_SAMPLES)
+            first = round((start + end + WINDOW_SAMPLES) / 2 / STEP_SAMPLES)
+            last = first
         angles_deg[first : last + 1] = getattr(label, field)
     spans = [(label.start_s or 0, label.end_s or seconds, label.azimuth_deg) for label in labels]
     for start_s, end_s in shared_spans(spans):

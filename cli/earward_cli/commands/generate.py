@@ -59,7 +59,8 @@ def command(model: Path, output: Path, compare: Path | None, force: bool, **opti
     for name in _FILES:
         refuse_overwrite(output / name, force)
     results = [_generate(path, **options) for path in (model, compare) if path]
-    phases, figures = results[0], {}
+    phases = results[0]
+    figures = {}
     if importlib.util.find_spec("matplotlib"):
         from earward_train.generation.figures import delay_figure, histogram_figure, phase_figure
 

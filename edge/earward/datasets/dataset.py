@@ -81,9 +81,11 @@ def load_dataset(
     if not path.exists():
         clear_leftovers_of(Path(os.path.realpath(path)))  # A killed simulation may have set it aside.
     if path.is_file() and path.suffix.lower() in (".csv", ".tsv", ".txt"):
-        folder, labels_path = path.parent, path
+        folder = path.parent
+        labels_path = path
     elif path.is_dir():
-        folder, labels_path = path, _find_labels(path) or path / LABELS_FILE
+        folder = path
+        labels_path = _find_labels(path) or path / LABELS_FILE
     else:
         raise DatasetError(
             f"{path} is not a folder. Give a dataset: a folder of audio files with {LABELS_FILE}."
@@ -196,7 +198,8 @@ def _read_info(path: Path) -> tuple[float | None, str]:
         return None, Dataset.delay_law
     try:
         info = json.loads(read_text(path, DatasetError))
-        version, spacing_mm = info.pop("format", FORMAT_VERSION), info.pop("spacing_mm", None)
+        version = info.pop("format", FORMAT_VERSION)
+        spacing_mm = info.pop("spacing_mm", None)
         if version > FORMAT_VERSION:
             raise DatasetError(
                 f"{path} has format {version}, from a newer Earward. Upgrade Earward to read it."
@@ -283,7 +286,8 @@ def _checked_spans(labels_path: Path, file: Path, labels: list[Label]) -> tuple[
 def _closed(labels_path: Path, file: Path, label: Label, length_s: float) -> Label:
     if label.start_s is None and label.end_s is None:
         return label
-    start_s, end_s = label.start_s or 0.0, label.end_s or length_s
+    start_s = label.start_s or 0.0
+    end_s = label.end_s or length_s
     if start_s >= length_s or end_s > length_s + _END_SLACK_S:
         raise DatasetError(
             f"{labels_path}, row {label.row}: the span reaches {max(start_s, end_s):g} s, but {file.name} "

@@ -18,7 +18,8 @@ from earward.watch.dial import NodeView, draw
 
 _LINE = re.compile(r"earward/([A-Za-z0-9_-]{1,64})/(\w+) (.*)")
 _MAX_LINE_BYTES = 4096
-_MAX_NODES, _MAX_TALKERS = 64, 8
+_MAX_NODES = 64
+_MAX_TALKERS = 8
 _LONGEST_PAUSE_S = 1.0
 
 
@@ -56,11 +57,9 @@ class Dashboard:
     def _apply(self, view: NodeView, topic: str, fields: dict[str, Any]) -> float | None:
         if topic == Estimate.topic:
             confidence = min(1.0, max(0.0, float(fields["confidence"])))
-            view.azimuth_deg, view.confidence, view.heard_at = (
-                _angle(fields, view),
-                confidence,
-                time.monotonic(),
-            )
+            view.azimuth_deg = _angle(fields, view)
+            view.confidence = confidence
+            view.heard_at = time.monotonic()
             view.elevation_deg = (
                 max(-90.0, min(90.0, float(fields["elevation_deg"]))) if "elevation_deg" in fields else None
             )
@@ -100,13 +99,16 @@ def _lines(stream: BinaryIO) -> Iterator[str]:
 
 def watch(stream: BinaryIO, console: Console) -> None:
     """On a terminal, play recordings at their own pace, less long pauses. Elsewhere, draw only the end."""
-    dashboard, last_t, due = Dashboard(), None, 0.0
+    dashboard = Dashboard()
+    last_t = None
+    due = 0.0
     with Live(dashboard, console=console, refresh_per_second=10, transient=True):
         for line in _lines(stream):
             t = dashboard.read(line)
             if t is not None and console.is_terminal:
                 pause_s = 0.0 if last_t is None else min(_LONGEST_PAUSE_S, max(0.0, t - last_t))
-                last_t, due = t, max(due + pause_s, time.monotonic())
+                last_t = t
+                due = max(due + pause_s, time.monotonic())
                 time.sleep(max(due - time.monotonic(), 0))
     if not dashboard.nodes:
         raise EarwardError(

@@ -13,7 +13,8 @@ FRESH_S = 0.7
 _RADIUS_ROWS = 7
 _ASPECT = 2.1  # a character's height over its width
 _HALF_WIDTH = 20
-_SURE, _FAIR = 0.8, 0.5
+_SURE = 0.8
+_FAIR = 0.5
 _TALKER_COLOURS = ("green", "blue", "yellow", "magenta")
 _NEEDLE_STROKES = "|/-\\"
 

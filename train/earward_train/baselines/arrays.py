@@ -17,13 +17,12 @@ class ArraySrp:
     """SRP-PHAT, with a `weighting` of the bins or without. Set `background` for each recording if it has one."""
 
     def __init__(self, array: Array, angles_deg: np.ndarray, weighting: Weighting | None = None) -> None:
-        self.angles_deg, self._weighting = angles_deg, weighting
+        self.angles_deg = angles_deg
+        self._weighting = weighting
         self.background: np.ndarray | float = 0.0
         self.elevations_deg = np.empty((0, len(angles_deg)))  # at which each of the last `scores` was found
-        self._pairs, self._rises_deg = (
-            np.triu_indices(len(array), 1),
-            _ELEVATIONS_DEG.get(array.shape, _ANY_ELEVATIONS_DEG),
-        )
+        self._pairs = np.triu_indices(len(array), 1)
+        self._rises_deg = _ELEVATIONS_DEG.get(array.shape, _ANY_ELEVATIONS_DEG)
         vectors = unit_vectors(angles_deg[:, None], self._rises_deg)
         self._ruled_out = np.where(
             (vectors[:, 0] @ array.axis < -1e-6) & (array.shape is Shape.UPRIGHT), np.inf, 0
@@ -33,10 +32,8 @@ class ArraySrp:
             self._baselines_m @ vectors.reshape(-1, 3).T / SOUND_SPEED_M_S * _LAGS_PER_SECOND
         ).astype(int)
         self._lags_s = np.arange(lags.min(), lags.max() + 1) / _LAGS_PER_SECOND
-        self._places, self._undo = (
-            lags - lags.min(),
-            steering(self._lags_s).astype(np.complex64).view(np.float32),
-        )
+        self._places = lags - lags.min()
+        self._undo = steering(self._lags_s).astype(np.complex64).view(np.float32)
 
     def _correlations(self, windows: np.ndarray) -> np.ndarray:
         """`(pairs, lags, n)`."""

@@ -49,7 +49,8 @@ def background_power(blocks: Iterable[np.ndarray]) -> np.ndarray:
         if number % stride == 0:
             kept.append(_power(stft(step)))
         if len(kept) == _MOST_STEPS:
-            kept, stride = kept[::2], 2 * stride
+            kept = kept[::2]
+            stride = 2 * stride
     return np.percentile(np.concatenate(kept), _BACKGROUND_PERCENTILE, axis=0).astype(np.float32)
 
 
@@ -62,7 +63,8 @@ class WeightedSrp:
         angles_deg: np.ndarray = DEGREE_GRID,
         weighting: Weighting | None = None,
     ) -> None:
-        self.angles_deg, self._weighting = angles_deg, weighting or Weighting()
+        self.angles_deg = angles_deg
+        self._weighting = weighting or Weighting()
         self.background: np.ndarray | float = 0.0
         self._steering = steering(microphones.delay_s(DEGREE_GRID)).conj().T
         self._distances_deg = np.abs(DEGREE_GRID[:, None] - angles_deg)

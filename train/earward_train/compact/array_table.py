@@ -12,7 +12,8 @@ from earward.hardware.device import Device, Doubt
 from earward_train.compact.table import smooth_basis
 from earward_train.tensors import constant
 
-_GROWTH, _BEND = 0.03, 0.15  # the prior's spread of each
+_GROWTH = 0.03  # the prior's spread of the size, as a share of it
+_BEND = 0.15  # the prior's spread of the bend
 _HOUSING = (0.03, 30.0, 1500.0)  # radians at 8 kHz, and widths in degrees of incidence and in Hz
 _OWN = (0.02, 1500.0)  # of each microphone, whatever the direction
 _SKEW_RAD = 0.3  # at 8 kHz
@@ -46,7 +47,8 @@ class Sampling(nn.Module):
 
     def __init__(self, array: Array, law: ArrayLaw, vectors: np.ndarray, frequencies_hz: np.ndarray) -> None:
         super().__init__()
-        device, radii_m = law.device, np.linalg.norm(array.positions_m, axis=1, keepdims=True)
+        device = law.device
+        radii_m = np.linalg.norm(array.positions_m, axis=1, keepdims=True)
         phases, larger, bent = (
             each.microphone_phases(array, vectors, frequencies_hz)
             for each in (
@@ -55,10 +57,8 @@ class Sampling(nn.Module):
                 replace(device, bend=device.bend + _BEND),
             )
         )
-        self.phases, self.changes = (
-            constant(phases),
-            constant(np.stack((larger - phases, bent - phases), axis=-1)),
-        )
+        self.phases = constant(phases)
+        self.changes = constant(np.stack((larger - phases, bent - phases), axis=-1))
         # A housing treats every microphone on its rim alike: what counts is where the sound is, seen from there.
         incidences_deg = np.degrees(np.arccos((array.positions_m / (radii_m + 1e-9) @ vectors.T).clip(-1, 1)))
         by_incidence = _bumps(incidences_deg.ravel(), 180, _HOUSING[1]).reshape(*incidences_deg.shape, -1)

@@ -38,9 +38,12 @@ class ArrayVAE(TableVAE):
 
     def __init__(self, channels: list[int], places_mm: list[list[float]], law: dict[str, Any]) -> None:
         super().__init__()
-        self.array = array = Array.of(channels, places_mm)
-        self.law, scan = ArrayLaw(**law), Scan(array)
-        self.angles_deg, self.spacing_m = scan.angles_deg, array.span_m
+        array = Array.of(channels, places_mm)
+        self.array = array
+        self.law = ArrayLaw(**law)
+        scan = Scan(array)
+        self.angles_deg = scan.angles_deg
+        self.spacing_m = array.span_m
         self.stock = ArrayNetwork(array).requires_grad_(False)
         self.summary_size = self.stock.summary_size
         # Pairs that share a microphone repeat each other, as overlapping windows do.
@@ -58,10 +61,14 @@ class ArrayVAE(TableVAE):
         self.to_decode = sampling(scan.angles_deg, scan.elevations_deg, groups_hz)
         self.to_steer = sampling(scan.azimuths_deg, scan.elevations_deg, scan.nodes_hz)
         self.to_generate = sampling(scan.angles_deg, np.zeros(1), FREQUENCIES_HZ)
-        self.table, self.lookup = ArrayTable(array, self.to_decode), Lookup()
+        self.table = ArrayTable(array, self.to_decode)
+        self.lookup = Lookup()
         self.correction = nn.Parameter(torch.zeros(2))  # Reverberation draws the table inward, as for a pair.
-        inputs, coherence = scan.inputs(self.law.device), scan.coherence(self.law.device)
-        self._scan, self._whitening, self.coherence = scan, scan.whitening(coherence), constant(coherence)
+        inputs = scan.inputs(self.law.device)
+        coherence = scan.coherence(self.law.device)
+        self._scan = scan
+        self._whitening = scan.whitening(coherence)
+        self.coherence = constant(coherence)
         between = coherence[:, *array.pairs.T].T
         between = np.array([np.interp(groups_hz, scan.nodes_hz, each) for each in between])
         self.diffuse = constant(np.concatenate((between, 0 * between)))
@@ -141,7 +148,8 @@ class ArrayVAE(TableVAE):
 
     def _log_likelihoods(self, x: Tensor, counts: Tensor, z: Tensor) -> tuple[Tensor, Tensor]:
         gain, precision = (each[:, None] for each in self._gain_and_precision(z, self.to_groups))
-        precision, x = precision * counts, x - self._undirected()
+        precision = precision * counts
+        x = x - self._undirected()
         # The table's entries have a length of 1, so only their product with x depends on the direction.
         fits = (precision * gain * x).flatten(1) @ self.table(self.to_decode).flatten(0, 1)
         fits = (fits.unflatten(1, (len(self.log_heights), -1)) + self.log_heights[:, None]).logsumexp(1)

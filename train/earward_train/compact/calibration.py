@@ -37,10 +37,12 @@ _NO_CLEAR_LEAD = "The stock model leads by no more than chance, so the trained o
 
 def folds(corpus: Corpus, time_share: float = 1.0) -> Iterator[Lesson]:
     """Each holds out every fourth angle, and with it all unlabelled audio that is known to come from there."""
-    labelled, unlabelled = corpus.labelled, corpus.unlabelled
+    labelled = corpus.labelled
+    unlabelled = corpus.unlabelled
     angles_deg, group = np.unique(corpus.azimuth_deg[labelled], return_inverse=True)
     for fold in range(FOLDS if len(angles_deg) >= FOLDS else 0):
-        held, kept = labelled[group % FOLDS == fold], labelled[group % FOLDS != fold]
+        held = labelled[group % FOLDS == fold]
+        kept = labelled[group % FOLDS != fold]
         own_files = np.setdiff1d(corpus.recording[held], corpus.recording[kept])
         overlapping = corpus.rows[held, None] + np.arange(1 - WINDOW_STEPS, WINDOW_STEPS)
         is_near = np.isin(corpus.recording[unlabelled], own_files) | np.isin(
@@ -70,7 +72,8 @@ def calibrate(
         corpus.need_two_angles()
         corpus = corpus.only(corpus.labelled)
     calibrator = calibrator_of(corpus, trainer, spacing_m, Parts())
-    corpus, notes = calibrator.corpus, list(calibrator.notes)
+    corpus = calibrator.corpus
+    notes = list(calibrator.notes)
     name = _LEARNED_FROM[bool(len(corpus.labelled)), bool(len(corpus.unlabelled))]
     trials = list(folds(corpus, 0.8 / (FOLDS + 1)))
     true_deg = corpus.azimuth_deg[np.concatenate([corpus.labelled[:0], *(each.held_out for each in trials)])]

@@ -23,12 +23,15 @@ class Calibrator(ABC):
     batch: ClassVar[int]  # windows in a step of training
 
     def __init__(self, corpus: Corpus, trainer: Trainer, parts: Parts) -> None:
-        self.corpus, self.trainer, self.parts = corpus, trainer, parts
+        self.corpus = corpus
+        self.trainer = trainer
+        self.parts = parts
         self.notes: list[str] = []
 
     def drop_labels(self, windows: np.ndarray, heard_deg: float | None) -> None:
         """Make a take unlabelled. `heard_deg` is None if no direction explains its sound."""
-        corpus, azimuth_deg = self.corpus, self.corpus.azimuth_deg.copy()
+        corpus = self.corpus
+        azimuth_deg = self.corpus.azimuth_deg.copy()
         why = (
             "its delay is longer than the other takes allow for any direction"
             if heard_deg is None

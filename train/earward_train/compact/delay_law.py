@@ -54,7 +54,8 @@ def fit_delay_law(azimuth_deg: np.ndarray, phasors: np.ndarray, weights: np.ndar
     sharpened = np.maximum(_correlations(phasors), 0) ** 4 * weights[:, None] / weights.sum()
     spacings = np.arange(-_MAX_SPACING_M, _MAX_SPACING_M, 0.00025)
     spacings = spacings[np.abs(spacings) > 0.005]
-    best_score, best = -np.inf, DelayLaw(spacings[-1])
+    best_score = -np.inf
+    best = DelayLaw(spacings[-1])
     for bend in np.linspace(0, 1, 11):
         delays_s = spacings[:, None] * DelayLaw(1.0, bend).delay_s(azimuth_deg)
         for offset_s in np.arange(-20, 21) * 2e-6:
@@ -63,8 +64,6 @@ def fit_delay_law(azimuth_deg: np.ndarray, phasors: np.ndarray, weights: np.ndar
                 for each, peaks in zip(delays_s.T, sharpened, strict=True)
             )
             if (score := np.max(scores) - 1e-3 * bend) > best_score:
-                best_score, best = (
-                    score,
-                    DelayLaw(float(spacings[np.argmax(scores)]), float(bend), float(offset_s)),
-                )
+                best_score = score
+                best = DelayLaw(float(spacings[np.argmax(scores)]), float(bend), float(offset_s))
     return best

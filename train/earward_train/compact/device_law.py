@@ -48,7 +48,8 @@ class DeviceLaw:
 
     def leads(self, azimuth_deg: np.ndarray) -> np.ndarray:
         """Without the warp, and near enough at all frequencies to turn a miss in degrees into one in delay."""
-        angles, around = np.radians(azimuth_deg), 0.8 * np.clip(self.bend, 0, 1.2)
+        angles = np.radians(azimuth_deg)
+        around = 0.8 * np.clip(self.bend, 0, 1.2)
         return (1 - around) * np.sin(angles) + around * 0.416 * (angles + np.sin(angles))
 
     def phase(self, azimuth_deg: np.ndarray) -> np.ndarray:

@@ -19,13 +19,18 @@ from earward_train.stock.network import StockNetwork
 from earward_train.trainer import Trainer, TrainingStage
 
 STEPS = 80
-_ALPHA, _CLASSIFIER_BATCH = 1 / 3, 8
+_ALPHA = 1 / 3
+_CLASSIFIER_BATCH = 8
 # Further windows mostly repeat the same positions' echoes. Counted in full, they would outweigh the prior, and
 # the unlabelled ones would draw the table away from the labels.
-_MAX_LABELLED, _MAX_UNLABELLED = 1000, 300
+_MAX_LABELLED = 1000
+_MAX_UNLABELLED = 300
+
 _LEAD_SHARE = 0.25  # of the steps, in which the spots are learned from their labels alone
-_SPOT_WINDOWS, _MAX_SPOTS = 2, 100
-_STANDARDIZED_RATE, _NETWORK_RATE = 0.15, 0.02
+_SPOT_WINDOWS = 2
+_MAX_SPOTS = 100
+_STANDARDIZED_RATE = 0.15
+_NETWORK_RATE = 0.02
 
 Compact = TypeVar("Compact", bound=TableVAE)
 
@@ -74,7 +79,9 @@ class Fitter:
 
     def fit(self, vae: Compact, lesson: Lesson) -> Compact:
         """Train it in place."""
-        vae, corpus, labelled = vae.to(self.trainer.device), self.corpus, lesson.labelled
+        vae = vae.to(self.trainer.device)
+        corpus = self.corpus
+        labelled = lesson.labelled
         unlabelled = lesson.unlabelled[: None if self.parts.unlabelled_term else 0]
         if not self.parts.latent:
             vae.modulation.requires_grad_(False).weight.zero_()
@@ -85,7 +92,8 @@ class Fitter:
             if each.requires_grad and all(each is not one for one in standardized)
         ]
         groups = [{"params": standardized, "lr": _STANDARDIZED_RATE}, {"params": others, "lr": _NETWORK_RATE}]
-        count, more = min(len(labelled), _MAX_LABELLED), min(len(unlabelled), _MAX_UNLABELLED)
+        count = min(len(labelled), _MAX_LABELLED)
+        more = min(len(unlabelled), _MAX_UNLABELLED)
 
         def loss(step: int, rng: np.random.Generator) -> Tensor:
             total = torch.cat([each.flatten() for each in standardized]).square().sum() / 2

@@ -27,7 +27,9 @@ _UNREAD = Doubt(0.05, 0.2, 0.1)
 _SPHERE_GROWTH = 0.2  # of the size, over the diameter in Woodworth's law
 # How far the classifier goes by the decoder on a housing: the share of its ripple, and the weight of its likelihood.
 # A bare pair's ripple is the room's, which the stock network already allows for.
-_HOUSED_SHARE, _HOUSED_TRUST = 0.6, 0.02
+_HOUSED_SHARE = 0.6
+_HOUSED_TRUST = 0.02
+
 _CLEAR_RIPPLE = 0.2  # One of this size that all angles share is the microphones' own, housed or not.
 
 
@@ -50,7 +52,8 @@ class PairCalibrator(Calibrator):
 
     def _ruler(self, labelled: np.ndarray) -> tuple[float, Device, int]:
         """The spacing to read the device by, the device where it cannot be read, and the sign."""
-        angles_deg, stated_m = np.unique(self.corpus.azimuth_deg[labelled]), self._stated_m
+        angles_deg = np.unique(self.corpus.azimuth_deg[labelled])
+        stated_m = self._stated_m
         if np.abs(angles_deg).max(initial=0) < _ASIDE_DEG and (stated_m or len(angles_deg) < 2):
             if stated_m is None:
                 raise DatasetError(
@@ -99,7 +102,8 @@ class PairCalibrator(Calibrator):
         labels_deg = self.corpus.azimuth_deg[lesson.labelled]
         vae = new_vae(law, labels_deg, SHAPED, self._stated_m or law.effective_spacing_m)
         vae = self._trained(vae, lesson)
-        housed, own = float(np.clip(2 * law.bend, 0, 1)), vae.table.common_ripple()
+        housed = float(np.clip(2 * law.bend, 0, 1))
+        own = vae.table.common_ripple()
         share = max(_HOUSED_SHARE * housed, own**4 / (own**4 + _CLEAR_RIPPLE**4))
         vae.prior = replace(SHAPED, ripple_share=share, decoder_trust=_HOUSED_TRUST * housed)
         self._pin(vae, law, thinned(lesson.windows, MAX_HEARD))
@@ -121,7 +125,8 @@ class PairCalibrator(Calibrator):
 
     def findings(self, vae: torch.nn.Module) -> Iterator[str]:
         assert isinstance(vae, CompactVAE) and isinstance(vae.law, DeviceLaw)
-        found_m, stated_m = vae.law.effective_spacing_m, self._stated_m
+        found_m = vae.law.effective_spacing_m
+        stated_m = self._stated_m
         stated = f", against the stated {stated_m * 1000:g}" if stated_m else ""
         yield f"The delays show an effective spacing of {found_m * 1000:.0f} mm{stated}."
         if stated_m and not 0.6 < found_m / stated_m < 1.6:

@@ -33,7 +33,9 @@ FREE_FIELD = Prior((0, 90, BINS), (0, 90, BINS), 0, 0)  # the stock model, steer
 
 def rotated(phasors: Tensor, phase: Tensor) -> Tensor:
     """Phasors `(..., 2, BINS)` turned by `phase (..., BINS)`."""
-    (real, imaginary), cos, sin = phasors.unbind(-2), phase.cos(), phase.sin()
+    (real, imaginary) = phasors.unbind(-2)
+    cos = phase.cos()
+    sin = phase.sin()
     return torch.stack((real * cos - imaginary * sin, real * sin + imaginary * cos), -2)
 
 

@@ -43,7 +43,8 @@ class Takes:
 
     def mislabelled(self) -> dict[int, float | None]:
         """The takes whose sound contradicts their label, each with its seeming angle, or None if no angle fits."""
-        found_s, suspects = peak_delays_s(self.phasors), list[int]()
+        found_s = peak_delays_s(self.phasors)
+        suspects = list[int]()
         can_tell = np.array([len(each) >= MIN_TAKE_WINDOWS for each in self.windows])
         law = self.law()
 
@@ -56,7 +57,8 @@ class Takes:
             other_law = self.law([*suspects, worst])
             if misfit(other_law)[worst] < _SUSPECT_DELAY:
                 break
-            suspects, law = [*suspects, worst], other_law
+            suspects = [*suspects, worst]
+            law = other_law
         heard_deg = law.azimuth_deg(found_s)
         fits = np.abs(found_s - law.delay_s(heard_deg)) < _SUSPECT_DELAY * _span_s(law)
         return {take: float(heard_deg[take]) if fits[take] else None for take in suspects}

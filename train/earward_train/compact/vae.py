@@ -31,7 +31,9 @@ _BANDS = 16
 _HALF_WEIGHTS = (1.0, 8.0)  # of each view: the pooled weight at which a bin counts half
 _BACKGROUND = 0.1
 _SIZES_M = (0.028, 0.26)  # that the stock network has been told of
-_SPOT_TRUST, _SPOT_BIAS, _SPOT_AGREEMENT = 0.2, -3.0, 0.5
+_SPOT_TRUST = 0.2
+_SPOT_BIAS = -3.0
+_SPOT_AGREEMENT = 0.5
 
 
 class CompactVAE(TableVAE):
@@ -53,7 +55,9 @@ class CompactVAE(TableVAE):
     ) -> None:
         super().__init__()
         self.law: DeviceLaw = self.law_type(**law)
-        self.spots_deg, self.prior, self.spacing_m = spots_deg, Prior(**prior), spacing_m
+        self.spots_deg = spots_deg
+        self.prior = Prior(**prior)
+        self.spacing_m = spacing_m
         span_m = abs(self.law.spacing_m)
         class_shares = np.concatenate(
             (np.full(_GRID, 1 / _GRID), np.ones(len(spots_deg)) / max(1, len(spots_deg)))
@@ -74,7 +78,8 @@ class CompactVAE(TableVAE):
 
         self.stock_format = stock_format
         self.stock = self.stock_type().requires_grad_(False)
-        self.features, self.summary_size = self.stock.features, self.stock.summary_size
+        self.features = self.stock.features
+        self.summary_size = self.stock.summary_size
         self.int8_modules = (*(f"stock.{name}" for name in self.stock.int8_modules), "lookup")
         self.belief = constant(self._belief())
         shapes = self._correction_leads()
@@ -133,8 +138,10 @@ class CompactVAE(TableVAE):
 
     def _log_likelihoods(self, x: Tensor, counts: Tensor, z: Tensor) -> tuple[Tensor, Tensor]:
         gain, precision = self._gain_and_precision(z, self.bands_to_bins)
-        precision, x = precision * counts, x - self._undirected()
-        direct, echoes = self.table.direct()[:, None].expand(-1, VIEWS, -1, -1), self.table.signatures()
+        precision = precision * counts
+        x = x - self._undirected()
+        direct = self.table.direct()[:, None].expand(-1, VIEWS, -1, -1)
+        echoes = self.table.signatures()
         # The terms of -precision / 2 * |x - gain * direct - echoes|^2 that depend on y.
         of_window = (
             precision * x * gain,

@@ -20,7 +20,11 @@ from earward_train.compact.table import smooth_basis
 # Factors on the prior's spread and on the places' noise, each with its probability.
 _WRONGNESS = ((1, 0.7), (3, 0.25), (8, 0.05))
 _SLOPPINESS = ((0.5, 0.3), (1, 0.5), (2.5, 0.2))
-_ASTRAY_LEAD, _ASTRAY_ODDS = 0.5, 0.02  # of a place that is simply not where its label says
+
+# For a place that is simply not where its label says.
+_ASTRAY_LEAD = 0.5
+_ASTRAY_ODDS = 0.02
+
 _FEW_PLACES = 8  # Among more, one that is astray does little harm.
 _PLACE_DEG = 5.0
 _SPREAD_PER_DOUBT = 1.25  # A doubt is a mean absolute error.
@@ -40,8 +44,10 @@ def _shapes(law: DeviceLaw, azimuth_deg: np.ndarray) -> np.ndarray:
     """`(angles, n)`: leads, each for a weight with a standard normal prior."""
     assert law.doubt is not None
     size, bend, skew_samples = law.doubt
-    angles, span_samples = np.radians(azimuth_deg), law.size_m / SOUND_SPEED_M_S * RATE_HZ
-    own, mirrored = bumps(azimuth_deg, 30), bumps(-azimuth_deg, 30)
+    angles = np.radians(azimuth_deg)
+    span_samples = law.size_m / SOUND_SPEED_M_S * RATE_HZ
+    own = bumps(azimuth_deg, 30)
+    mirrored = bumps(-azimuth_deg, 30)
     uneven = 0.006 + 0.012 * np.clip(law.bend, 0, 1)  # No housing is quite a sphere, but most are symmetric.
     return np.column_stack(
         (
@@ -65,9 +71,12 @@ def warped(law: DeviceLaw, labels_deg: np.ndarray, heard_deg: np.ndarray) -> War
     misses = np.array([np.median(misses[place == each]) for each in range(len(counts))])
     noise = (0.01 + 0.00066 / law.size_m) ** 2 * (1 + 4 / counts) * (1 + (np.abs(places_deg) > 80))
 
-    at_places, on_grid = _shapes(law, places_deg), _shapes(law, HALF_CIRCLE_DEG)
+    at_places = _shapes(law, places_deg)
+    on_grid = _shapes(law, HALF_CIRCLE_DEG)
     strays = np.eye(len(counts) + 1, len(counts), -1)[: None if len(counts) <= _FEW_PLACES else 1]
-    scores, warps, suspects = [], [], []
+    scores = []
+    warps = []
+    suspects = []
     for (spread, odds), (sloppiness, more_odds), stray in product(_WRONGNESS, _SLOPPINESS, strays):
         covariance = spread**2 * at_places @ at_places.T
         covariance += np.diag(sloppiness**2 * noise + _ASTRAY_LEAD**2 * stray)

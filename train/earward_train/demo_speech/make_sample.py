@@ -11,12 +11,16 @@ from earward.framing import RATE_HZ
 from earward_train.demo_speech import TEST_SPEECH
 from earward_train.simulation import LIVING_ROOM, SimulatedVenue, Speech, reverberate
 
-_TURN_S, _PAUSE_S, _NOISE = 2.0, 1.0, 0.03
+_TURN_S = 2.0
+_PAUSE_S = 1.0
+_NOISE = 0.03
 
 
 def main() -> None:
-    venue, rng = SimulatedVenue(replace(LIVING_ROOM, array_m=(2.8, 1.5, 1.2))), np.random.default_rng(0)
-    clips, pause = Speech.load(TEST_SPEECH).clips(rng, _TURN_S), round(_PAUSE_S * RATE_HZ / 2)
+    venue = SimulatedVenue(replace(LIVING_ROOM, array_m=(2.8, 1.5, 1.2)))
+    rng = np.random.default_rng(0)
+    clips = Speech.load(TEST_SPEECH).clips(rng, _TURN_S)
+    pause = round(_PAUSE_S * RATE_HZ / 2)
     samples = np.concatenate(
         [reverberate(np.pad(next(clips), pause), venue.at(each)[0]) for each in ANGLES_DEG]
     )

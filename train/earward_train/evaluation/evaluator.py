@@ -31,7 +31,8 @@ from earward_train.baselines import (
 from earward_train.evaluation.scores import Result, label_grid
 from earward_train.evaluation.tracks import Track, dataset_tracks, memory_track
 
-_LISTENING_S, _TURN_S = 180.0, 5.0
+_LISTENING_S = 180.0
+_TURN_S = 5.0
 WEIGHTED_SRP = "WEIGHTED-SRP"
 BASELINES = ("SRP-PHAT", "GCC-PHAT", "MUSIC", "RTF-1NN", WEIGHTED_SRP)
 DEFAULT_BASELINES = (*BASELINES[:2], WEIGHTED_SRP)
@@ -102,7 +103,8 @@ class Evaluator:
     def __init__(self, tracks: list[Track], microphones: Microphones) -> None:
         if not any(len(track.end_steps) for track in tracks):
             raise DatasetError("No labelled span holds a whole window. Label spans of 0.42 s or more.")
-        self._tracks, self._microphones = tracks, microphones
+        self._tracks = tracks
+        self._microphones = microphones
         self._true_rise_deg = np.concatenate([track.elevations_deg for track in tracks])
         self._true_deg = np.concatenate([track.azimuths_deg for track in tracks])
         self._grid_deg = label_grid(self._true_deg)

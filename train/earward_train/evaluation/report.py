@@ -67,7 +67,8 @@ def as_text(
 
 
 def _windows_as_text(comparison: Comparison, per_angle: bool) -> str:
-    results, microphones = comparison.results, comparison.microphones
+    results = comparison.results
+    microphones = comparison.microphones
     assumed = f"{microphones.spacing_m * 1000:g} mm and the {microphones.delay_law} delay law"
     assumed = f"{len(microphones.array)} bare microphones" if microphones.array else assumed
     lines = [

@@ -61,7 +61,8 @@ class Result:
         accuracy = None
         if self.grid_deg is not None:
             # An estimate exactly between two angles counts half, so that whole degrees favour neither side.
-            grid_deg, estimate_deg = self.grid_deg, self.estimate_deg[chosen]
+            grid_deg = self.grid_deg
+            estimate_deg = self.estimate_deg[chosen]
             if np.abs(grid_deg).max() > 90:
                 grid_deg = np.concatenate((grid_deg - 360, grid_deg, grid_deg + 360))
                 estimate_deg = self.true_deg[chosen] + wrapped(estimate_deg - self.true_deg[chosen])

@@ -16,7 +16,8 @@ from earward_train.evaluation.tracks import Track
 
 FOUND_DEG = 15.0
 # After a label starts and after it ends, its talker counts neither way for so long.
-SETTLING_S, _LINGERING_S = 1.5, 3.0
+SETTLING_S = 1.5
+_LINGERING_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -57,10 +58,13 @@ def listed_deg(events: Iterable[Event]) -> dict[int, list[float]]:
 def score_talkers(listed: dict[int, list[float]], labels: Sequence[Label], seconds: float) -> TalkerScores:
     """At each step that some label covers, every listed talker may stand for one that is within `FOUND_DEG`."""
     spans = [(label.start_s or 0, label.end_s or seconds, label.azimuth_deg) for label in labels]
-    found = missed = false = 0
+    found = 0
+    missed = 0
+    false = 0
     error_deg = 0.0
     for step in range(1, int(seconds / STEP_S) + 1):
-        t, listed_now = step * STEP_S, listed.get(step, [])
+        t = step * STEP_S
+        listed_now = listed.get(step, [])
         if not (due := {angle for start_s, end_s, angle in spans if start_s + SETTLING_S <= t <= end_s}):
             continue
         excused = {angle for start_s, end_s, angle in spans if start_s <= t <= end_s + _LINGERING_S} - due
@@ -69,11 +73,9 @@ def score_talkers(listed: dict[int, list[float]], labels: Sequence[Label], secon
         costs[: len(due)] *= 10
         matches = [match for match in zip(*linear_sum_assignment(costs), strict=True) if costs[match]]
         hits = [apart_deg[match] for match in matches if match[0] < len(due)]
-        found, missed, false = (
-            found + len(hits),
-            missed + len(due) - len(hits),
-            false + len(listed_now) - len(matches),
-        )
+        found = found + len(hits)
+        missed = missed + len(due) - len(hits)
+        false = false + len(listed_now) - len(matches)
         error_deg += float(sum(hits))
     return TalkerScores(found, missed, false, error_deg)
 

@@ -38,9 +38,12 @@ class Track:
     def batches(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """`(azimuths_deg (n,), windows (n, microphones, WINDOW_SAMPLES))` in order, in bounded memory."""
         ends = self.end_steps * STEP_SAMPLES
-        blocks, held_from, done = iter(self.blocks()), 0, 0
+        blocks = iter(self.blocks())
+        held_from = 0
+        done = 0
         first_block = next(blocks)
-        held, silence = first_block[:0], np.zeros((STEP_SAMPLES, first_block.shape[1]), np.float32)
+        held = first_block[:0]
+        silence = np.zeros((STEP_SAMPLES, first_block.shape[1]), np.float32)
         # A compressed file's header may promise a little more than is there.
         for block in chain([first_block], blocks, repeat(silence)):
             if done == len(ends):
@@ -52,7 +55,9 @@ class Track:
                 windows = [held[end - WINDOW_SAMPLES : end].T for end in ends[batch] - held_from]
                 yield self.azimuths_deg[batch], np.ascontiguousarray(windows)
             dropped = max(len(held) - WINDOW_SAMPLES, 0)
-            held, held_from, done = held[dropped:], held_from + dropped, ready
+            held = held[dropped:]
+            held_from = held_from + dropped
+            done = ready
 
 
 def dataset_tracks(dataset: Dataset, channels: tuple[int, ...]) -> list[Track]:

@@ -105,11 +105,13 @@ class Sources:
     def simulate(self, folder: Path, design: Design, seed: int) -> None:
         """The classroom, a chosen part of a measured set, or 13 angles of two measured rooms."""
         room: Room | ResponseSet = CLASSROOM
-        grid, other = Grid(), None
+        grid = Grid()
+        other = None
         if self.responses and design in MEASURED.values():
             room = self.measured(self.responses, self.where)
         elif self.responses and self.test_responses:
-            room, other = load_responses(self.responses), load_responses(self.test_responses)
+            room = load_responses(self.responses)
+            other = load_responses(self.test_responses)
             grid = Grid(_THIRTEEN_ANGLES)
         simulate(
             folder,
@@ -136,7 +138,8 @@ def open_experiment(
 ) -> Experiment:
     """The experiment's folder within `folder`, with its dataset simulated if it is not there yet."""
     design = sources.design(name)
-    home, is_measured = folder / design.room, design in MEASURED.values()
+    home = folder / design.room
+    is_measured = design in MEASURED.values()
     own = ("pair", "where") if is_measured else ("test_responses",)
     setup = sources.described("dataset", "speech", "test_speech", "responses", *own)
     if is_measured and sources.responses:

@@ -70,7 +70,8 @@ def plan_rows(methods: Sequence[str], counts: Sequence[int], device: str) -> lis
 
 def claim(folder: Path, setup: dict[str, object]) -> None:
     """Make sure that `folder` holds results of this set-up alone."""
-    path, wanted = folder / _SETUP_FILE, {"format": FORMAT_VERSION, **setup}
+    path = folder / _SETUP_FILE
+    wanted = {"format": FORMAT_VERSION, **setup}
     if not path.exists():
         if folder.exists() and any(not each.name.startswith(".") for each in folder.iterdir()):
             raise SettingsError(f"{folder} already exists, and is no experiment. Choose another --output.")

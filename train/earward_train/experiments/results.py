@@ -13,7 +13,8 @@ from earward_train.experiments.experiment import Row
 
 Table = dict[str, dict[Row, Scores]]  # by the test set's title
 
-_MAE, _ACCURACY = "MAE (degrees)", "accuracy (%)"
+_MAE = "MAE (degrees)"
+_ACCURACY = "accuracy (%)"
 _MARKERS = "os^vD"  # hollow and unalike, since points often coincide
 
 
@@ -81,13 +82,15 @@ def _bars(axes: Axes, values: dict[Row, float], methods: list[str], measure: str
 
 def as_figure(table: Table) -> Figure:
     """Curves over the number of labels, or bars if each method has only one such number."""
-    rows, measures = _rows(table), _measures(table)
+    rows = _rows(table)
+    measures = _measures(table)
     methods = list(dict.fromkeys(row.method for row in rows))
     is_sweep = len(rows) > len(methods)
     figure = Figure(figsize=(10, 3.4 * len(measures) + 0.6), layout="constrained")
     panels = figure.subplots(len(measures), len(table), squeeze=False)
     for (line, column), axes in np.ndenumerate(panels):
-        measure, (title, scores) = measures[line], list(table.items())[column]
+        measure = measures[line]
+        (title, scores) = list(table.items())[column]
         values = {
             row: figures[measure] for row, each in scores.items() if measure in (figures := _figures(each))
         }

@@ -30,11 +30,13 @@ def _label_angles(axes: Axes, positions: np.ndarray, angles_deg: np.ndarray) -> 
 
 def phase_figure(phases: Phases) -> Figure:
     """Every frame as a row, in order of angle, with the curve on which the free-field phase first wraps."""
-    kinds, (count, _, bins) = _kinds(phases), phases.mean.shape
+    kinds = _kinds(phases)
+    (count, _, bins) = phases.mean.shape
     figure = Figure(figsize=(3 * len(kinds) + 1, 5), layout="constrained")
     panels = figure.subplots(1, len(kinds), sharex=True, sharey=True)
     half_bin_hz = FREQUENCIES_HZ[0] / 2
-    low_khz, high_khz = half_bin_hz / 1000, (FREQUENCIES_HZ[bins - 1] + half_bin_hz) / 1000
+    low_khz = half_bin_hz / 1000
+    high_khz = (FREQUENCIES_HZ[bins - 1] + half_bin_hz) / 1000
     wrap_khz = 0.5 / np.abs(phases.delays_s(phases.azimuth_deg)).clip(1e-9) / 1000
     for axes, (title, phase) in zip(panels, kinds.items(), strict=True):
         rows = phase.reshape(-1, bins)
@@ -55,10 +57,12 @@ def phase_figure(phases: Phases) -> Figure:
 
 def delay_figure(phases: Phases) -> Figure:
     """The inverse FFT with the expected delay: a curve for each of a few angles, or else an image."""
-    kinds, expected = _kinds(phases), phases.expected_delays()
+    kinds = _kinds(phases)
+    expected = phases.expected_delays()
     reach = float(free_field_delay_s(90, phases.spacing_m)) * RATE_HZ + _LAG_MARGIN_SAMPLES
     shown = np.abs(LAGS_SAMPLES) <= reach
-    lags, rows = LAGS_SAMPLES[shown], np.arange(len(expected))
+    lags = LAGS_SAMPLES[shown]
+    rows = np.arange(len(expected))
     figure = Figure(figsize=(3 * len(kinds) + 1, 4.5), layout="constrained")
     panels = figure.subplots(1, len(kinds), sharex=True, sharey=True)
     for axes, (title, phase) in zip(panels, kinds.items(), strict=True):

@@ -85,7 +85,8 @@ def reconstruct(
     channels: tuple[int, ...] | None = None,
 ) -> Phases:
     """Encode and decode the first `count` windows of each angle, from a dataset's labels or an audio file."""
-    generator, channels = generator_of(vae), channels or (vae.array.channels if vae.array else (0, 1))
+    generator = generator_of(vae)
+    channels = channels or (vae.array.channels if vae.array else (0, 1))
     if len(channels) != len(vae.array or (0, 1)):
         raise ModelError(f"The run was trained for {vae.array or 'a pair'}. Leave out --pair and --array.")
     wanted = Counter(dict.fromkeys(generator.classes(angles_deg).tolist(), count))

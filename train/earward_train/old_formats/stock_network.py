@@ -15,7 +15,9 @@ from earward_train.vae import DirectionNetwork
 
 # A pool is one weighting of a step's bins. The first is trained to be the direct sound, the next three are
 # the head's to use as it likes, and the last is fixed: all that is audible, echoes too.
-DIRECT_POOL, AUDIBLE_POOL = 0, 4
+DIRECT_POOL = 0
+AUDIBLE_POOL = 4
+
 _LEARNED_POOLS = 4
 _CUES = 12
 _BANDS = 8
@@ -116,8 +118,10 @@ class Head(nn.Module):
 
         `steering (devices, BINS, 2, angles)` and `spacing_m (devices,)` each serve an equal part of the batch.
         """
-        phasors, weights = pooled.phasors[:, :_LEARNED_POOLS], pooled.weights[:, :_LEARNED_POOLS]
-        batch, devices = len(weights), len(spacing_m)
+        phasors = pooled.phasors[:, :_LEARNED_POOLS]
+        weights = pooled.weights[:, :_LEARNED_POOLS]
+        batch = len(weights)
+        devices = len(spacing_m)
         spacing_m = spacing_m[:, None].expand(devices, batch // devices).reshape(batch, 1)
         by_band = pooled.band_weights
         total = by_band.sum(-1, keepdim=True) / (4 * _LEARNED_POOLS) + 0.25
@@ -153,7 +157,8 @@ class StockNetwork1(DirectionNetwork):
 
     def __init__(self) -> None:
         super().__init__()
-        self.trunk, self.head = Trunk(), Head()
+        self.trunk = Trunk()
+        self.head = Head()
         self.presence = nn.Sequential(
             nn.Linear(_LEARNED_POOLS * _BANDS + _CONTEXT, _HIDDEN), nn.LeakyReLU(0.1), nn.Linear(_HIDDEN, 1)
         )

@@ -22,7 +22,8 @@ class Mixer:
 
     def __init__(self, corpus: Corpus, indices: np.ndarray, classes: np.ndarray) -> None:
         order = np.argsort(classes, kind="stable")
-        self._corpus, self._indices = corpus, indices[order]
+        self._corpus = corpus
+        self._indices = indices[order]
         self._classes, self._starts, self._counts = np.unique(
             classes[order], return_index=True, return_counts=True
         )

@@ -29,7 +29,9 @@ class PaperCNN(DirectionNetwork):
 
     def __init__(self, angles_deg: Sequence[float], spacing_m: float, widths: Sequence[int]) -> None:
         super().__init__()
-        self.angles_deg, self.spacing_m, self.widths = np.array(angles_deg, float), spacing_m, Widths(*widths)
+        self.angles_deg = np.array(angles_deg, float)
+        self.spacing_m = spacing_m
+        self.widths = Widths(*widths)
         self.classifier = Classifier(self.widths, len(angles_deg))
 
     def settings(self) -> dict[str, Any]:
@@ -63,7 +65,8 @@ class PaperVAE(PaperCNN, SemiSupervisedVAE):
         super().__init__(angles_deg, spacing_m, widths)
         classes = len(angles_deg)
         self.latent_size = self.widths.latent
-        self.encoder, self.decoder = Encoder(self.widths, classes), Decoder(self.widths, classes)
+        self.encoder = Encoder(self.widths, classes)
+        self.decoder = Decoder(self.widths, classes)
         self.register_buffer("log_prior", torch.full((classes,), -math.log(classes)))
 
     def encode(self, windows: Tensor, y: Tensor) -> dist.TorchDistribution:

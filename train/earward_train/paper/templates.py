@@ -32,7 +32,8 @@ def pseudo_labels(split: Split) -> np.ndarray:
     corpus = split.corpus
     templates = torch.from_numpy(fit_templates(split)).to(corpus.device)
     scores = corpus.map(lambda windows: _mean_phasors(windows) @ templates.T, split.unlabelled)
-    rows, pooled = corpus.rows[split.unlabelled], scores.copy()
+    rows = corpus.rows[split.unlabelled]
+    pooled = scores.copy()
     for lag in range(1, WINDOW_STEPS):
         overlap = (np.abs(rows[lag:] - rows[:-lag]) < WINDOW_STEPS)[:, None]
         pooled[lag:] += overlap * scores[:-lag]

@@ -19,7 +19,8 @@ from earward_train.paper.templates import pseudo_labels
 from earward_train.recipe import Outcome
 from earward_train.trainer import Trainer, TrainingStage
 
-WARM_START, WITH_ELBO = "warm start", "warm start and ELBO"
+WARM_START = "warm start"
+WITH_ELBO = "warm start and ELBO"
 
 _MIXED_WINDOWS = 2
 _LABELLED_BATCH = 16

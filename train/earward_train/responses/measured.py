@@ -50,7 +50,9 @@ def load_responses(
     `dataset.json`. `mirror` reverses the sign of every angle. A folder of audio files is an array's if it has a
     `mics.csv` and no `pair` is given, or if `array` is. `where` keeps the rows with these `COLUMN=VALUE`.
     """
-    path, delay_law, microphones = Path(path), None, None
+    path = Path(path)
+    delay_law = None
+    microphones = None
     if where and not (path / LABELS_FILE).is_file():
         raise DatasetError(
             f"{path} has no {LABELS_FILE} to choose responses by. Leave out --where and --test-where."
@@ -65,7 +67,8 @@ def load_responses(
         responses = read_matlab(matlab_files, pair)
     else:
         dataset = load_dataset(path, array=array, pair=pair)
-        microphones, channels = dataset.array, dataset.channels(pair)
+        microphones = dataset.array
+        channels = dataset.channels(pair)
         rows = rows_where(path / LABELS_FILE, where) if where else None
         responses = [
             Response(
@@ -78,7 +81,8 @@ def load_responses(
             if rows is None or label.row in rows
         ]
         if dataset.spacing_m:
-            spacing_m, delay_law = spacing_m or dataset.spacing_m, dataset.delay_law
+            spacing_m = spacing_m or dataset.spacing_m
+            delay_law = dataset.delay_law
     if array is not None and microphones is None:
         raise DatasetError(
             f"An array's responses must be audio files with {LABELS_FILE}, and {path} is not. Use --pair."

@@ -17,7 +17,8 @@ from earward_train.simulation.venue import Venue
 APART_DEG = 35.0
 
 _TRIES = 200
-_TURN_S, _GAP_S = (1.5, 5.0), (0.2, 1.0)
+_TURN_S = (1.5, 5.0)
+_GAP_S = (0.2, 1.0)
 
 
 def seats(venue: Venue, count: int, rng: np.random.Generator) -> list[Response]:

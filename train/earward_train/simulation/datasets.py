@@ -96,7 +96,8 @@ def simulate(
     by name: "train", "test" and, for a grid in a simulated room, "test-off-grid" and "test-off-range", or
     "test-random".
     """
-    form, noise = form or Grid(), noise or Noise()
+    form = form or Grid()
+    noise = noise or Noise()
     venue = SimulatedVenue(room) if isinstance(room, Room) else MeasuredVenue(room)
     test_venue = venue if test_responses is None else MeasuredVenue(test_responses)
     measured = [each.path for each in (room, test_responses) if isinstance(each, ResponseSet)]
@@ -145,7 +146,8 @@ def simulate_test(
     folder: Path, room: ResponseSet, speech: Path | None, test_speech: Path | None, clips: int, seed: int
 ) -> None:
     """Write a further test set: the speakers that `simulate` tests on, from each of these responses."""
-    rng, voices = np.random.default_rng([seed, 1]), _voices(speech, test_speech)[1]
+    rng = np.random.default_rng([seed, 1])
+    voices = _voices(speech, test_speech)[1]
     takes = _same_speech(list(room.responses), voices, clips, rng)
     with atomic_folder(folder) as partial:
         write_labels(partial, _write_audio(partial, takes, MeasuredVenue(room), Noise(), rng).recordings)
@@ -167,7 +169,8 @@ def _refuse_loss(folder: Path, force: bool, inputs: list[Path]) -> None:
 def _voices(speech: Path | None, test_speech: Path | None) -> tuple[Speech, Speech]:
     if speech and not test_speech:
         return Speech.load(speech).split()
-    train, test = Speech.load(speech or TRAIN_SPEECH), Speech.load(test_speech or TEST_SPEECH)
+    train = Speech.load(speech or TRAIN_SPEECH)
+    test = Speech.load(test_speech or TEST_SPEECH)
     if shared := train.speakers.keys() & test.speakers.keys():
         _log.warning(
             "%d speakers are in both the training and the test speech, which flatters a model.", len(shared)

@@ -110,7 +110,8 @@ def random_scenes(
     clips = speech.clips(rng, seconds, voiced=voiced)
     scenes: list[list[Scene]] = [[] for _ in noises]
     for talker in range(talkers):
-        response, dry = venue.anywhere(rng), next(clips)
+        response = venue.anywhere(rng)
+        dry = next(clips)
         for noise, heard in zip(noises, scenes, strict=True):
             samples = render(dry, response, venue, noise, np.random.default_rng([seed, 4, talker]))
             heard.append(Scene(samples, response.azimuth_deg))
@@ -123,7 +124,8 @@ def _rms(samples: np.ndarray) -> float:
 
 def _diffuse(length: int, venue: Venue, rng: np.random.Generator) -> np.ndarray:
     size = fft.next_fast_len(length, real=True)
-    frequencies_hz, coarse_hz = fft.rfftfreq(size, 1 / RATE_HZ), np.linspace(0, RATE_HZ / 2, _COARSE_BINS)
+    frequencies_hz = fft.rfftfreq(size, 1 / RATE_HZ)
+    coarse_hz = np.linspace(0, RATE_HZ / 2, _COARSE_BINS)
     powers, modes = np.linalg.eigh(venue.coherence(coarse_hz))
     roots = (modes * np.sqrt(np.maximum(powers, 0))[:, None]) @ modes.swapaxes(1, 2)
     # Any rotation of white noise is white noise. This one has a pair's sum and difference for its axes.

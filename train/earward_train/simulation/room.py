@@ -59,7 +59,8 @@ class Room:
         return self.array_m + distance_m * np.array([np.sin(angle), np.cos(angle), 0]) @ self._axes()
 
     def _angles_deg(self, position_m: np.ndarray) -> tuple[float, float | None]:
-        offset, array = self._axes() @ np.subtract(position_m, self.array_m), self.microphones
+        offset = self._axes() @ np.subtract(position_m, self.array_m)
+        array = self.microphones
         laid = Array.pair(1.0) if array.is_line else array  # Any line is laid along x.
         azimuth_deg, elevation_deg = laid.heard_angles(offset / np.linalg.norm(offset))
         return float(azimuth_deg), None if array.is_line else round(float(elevation_deg), 2) + 0.0
@@ -114,7 +115,8 @@ class Room:
 
     def _axes(self) -> np.ndarray:
         """Rows: toward channel 1, ahead, up."""
-        cos, sin = np.cos(self.turn_rad), np.sin(self.turn_rad)
+        cos = np.cos(self.turn_rad)
+        sin = np.sin(self.turn_rad)
         return np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
 
     def _images(self, position_m: np.ndarray, moving: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -139,17 +141,21 @@ class Room:
 
 def _on_sphere(offsets_m: np.ndarray, gains: np.ndarray, microphones_m: np.ndarray) -> np.ndarray:
     """`(n, microphones)` for any microphones `(microphones, 3)` on a sphere about 0. Every ray goes around it."""
-    radii_m, paths_m = np.linalg.norm(microphones_m, axis=1), np.linalg.norm(offsets_m, axis=0)
+    radii_m = np.linalg.norm(microphones_m, axis=1)
+    paths_m = np.linalg.norm(offsets_m, axis=0)
     if np.ptp(radii_m) > 0.03 * (radius_m := float(radii_m.mean())):
         raise SettingsError(
             "A ball needs microphones that are all equally far from their centre. Leave out --sphere."
         )
     strengths = mode_strengths(radius_m, RATE_HZ / 2, RATE_HZ // 2 + 1)
     heard = paths_m < SOUND_SPEED_M_S * 0.98  # A later ray would wrap around to the start.
-    offsets_m, paths_m, levels = offsets_m[:, heard], paths_m[heard], (gains / paths_m)[heard]
+    levels = (gains / paths_m)[heard]
+    offsets_m = offsets_m[:, heard]
+    paths_m = paths_m[heard]
     spectra = np.zeros((len(microphones_m), strengths.shape[1]), complex)
     for spectrum, cosines in zip(spectra, microphones_m @ offsets_m / (radius_m * paths_m), strict=True):
-        below, legendre = np.zeros_like(levels), levels
+        below = np.zeros_like(levels)
+        legendre = levels
         for order, strength in enumerate(strengths):
             spectrum += strength * fft.rfft(_arrivals(paths_m, legendre).astype(np.float32))[: len(strength)]
             below, legendre = legendre, ((2 * order + 1) * cosines * legendre - order * below) / (order + 1)

@@ -48,10 +48,8 @@ class Room:
     @cached_property
     def _mixing(self) -> np.ndarray:
         """`(COARSE_HZ, microphones, microphones)`: the Cholesky factor of the covariance of late sound."""
-        heights, turns = (
-            np.linspace(-1, 1, 2 * _FIELD_RAYS + 1)[1::2],
-            np.arange(_FIELD_RAYS) * np.pi * (3 - 5**0.5),
-        )
+        heights = np.linspace(-1, 1, 2 * _FIELD_RAYS + 1)[1::2]
+        turns = np.arange(_FIELD_RAYS) * np.pi * (3 - 5**0.5)
         rays = np.vstack((np.sqrt(1 - heights**2) * (np.cos(turns), np.sin(turns)), heights))
         powers = np.exp(self.late_slant @ rays - self.late_losses @ np.abs(rays))
         heard = self.body.transfer(self.frame @ rays).transpose(2, 0, 1) * np.sqrt(powers / powers.sum())
@@ -111,7 +109,8 @@ def random_room(rng: np.random.Generator, body: Body) -> Room:
 
 def random_position(rng: np.random.Generator, room: Room) -> np.ndarray:
     """A place for a source: level with the microphones, or at a sitting or standing talker's height."""
-    bearing, is_level = rng.uniform(0, 2 * np.pi), rng.random() < 0.35
+    bearing = rng.uniform(0, 2 * np.pi)
+    is_level = rng.random() < 0.35
     is_steep = (
         not (is_level or room.body.array.is_line) and rng.random() < 0.25
     )  # as from a desk or a ceiling
@@ -133,7 +132,9 @@ def random_position(rng: np.random.Generator, room: Room) -> np.ndarray:
 
 def _images(room: Room, source_m: np.ndarray, reach_m: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Offsets from the array `(3, n)`, mirror signs `(3, n)` and gains `(n,)` of the images within reach."""
-    offsets, signs, gains = [], [], []
+    offsets = []
+    signs = []
+    gains = []
     for axis, length in enumerate(room.size_m):
         order = np.arange(-int(reach_m / length) - 1, int(reach_m / length) + 2)
         sign = 1 - 2 * (order % 2)
@@ -155,7 +156,8 @@ def _arrivals(
     room: Room, channel: int, offsets_m: np.ndarray, bands: np.ndarray, direct_m: float
 ) -> np.ndarray:
     """The spectra `(bands, bins)` at one microphone, of rays from `offsets_m (3, n)` with gains `(bands, n)`."""
-    body, offsets_m = room.body, room.frame @ offsets_m
+    body = room.body
+    offsets_m = room.frame @ offsets_m
     mixes, detours_m, gains = body.rays(channel, offsets_m / np.linalg.norm(offsets_m, axis=0))
     paths_m = np.linalg.norm(offsets_m - body.array.positions_m[channel, :, None], axis=0)
     times = (paths_m + detours_m - direct_m) / SOUND_SPEED_M_S * RATE_HZ + _LEAD_SAMPLES

@@ -139,9 +139,12 @@ class ArrayNetwork(DirectionNetwork):
 
     def __init__(self, array: Array = SQUARE) -> None:
         super().__init__()
-        self.array, self.angles_deg = array, Scan(array).angles_deg
+        self.array = array
+        self.angles_deg = Scan(array).angles_deg
         self.summary_size = POOLS * (3 * len(array.pairs) + 1) * BINS + CONTEXT
-        self.trunk, self.head, self.presence = Trunk(), ArrayHead(), Presence()
+        self.trunk = Trunk()
+        self.head = ArrayHead()
+        self.presence = Presence()
         self.vote_gains = nn.Linear(ARRAY_BELIEFS, BANDS)
         with torch.no_grad():
             self.vote_gains.weight.zero_()
@@ -150,7 +153,8 @@ class ArrayNetwork(DirectionNetwork):
     @classmethod
     def shipped(cls, array: Array = SQUARE) -> Self:
         """With the float weights of the stock model."""
-        network, weights = cls(array), load_tensors(WEIGHTS_PATH)
+        network = cls(array)
+        weights = load_tensors(WEIGHTS_PATH)
         network.load_state_dict({name: weights[f"arrays.{name}"] for name in network.state_dict()})
         return network.eval()
 

@@ -32,7 +32,8 @@ class Session(NamedTuple):
 
 def write_session(path: Path, maker: SceneMaker, rng: np.random.Generator) -> None:
     body = random_array_body(rng)
-    count, device = len(body.array), body.nearest_device()
+    count = len(body.array)
+    device = body.nearest_device()
     clip = [("samples", "<i2", (count, CLIP_SAMPLES)), ("speaking", "?", CLIP_STEPS), ("direction", "<f8", 3)]
     layout = [("places_mm", "<f8", (count, 3)), ("device", "<f8", 2), ("clips", clip, SESSION_CLIPS)]
     clips = list(map(tuple, maker.session(rng, body, SESSION_CLIPS)))

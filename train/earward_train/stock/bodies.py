@@ -23,7 +23,8 @@ _LARGEST_RADIUS_M = 0.11
 def sphere_pressure(spans: np.ndarray, cosines: np.ndarray) -> np.ndarray:
     """`(cosines, spans)`: a plane wave's pressure on a rigid sphere, for spans of wavenumber times radius."""
     spans = np.maximum(spans, 1e-3)
-    before, hankel = np.exp(-1j * spans) / spans, 1j * np.exp(-1j * spans) / spans
+    before = np.exp(-1j * spans) / spans
+    hankel = 1j * np.exp(-1j * spans) / spans
     modes = []
     for order in range(int(spans.max()) + 10):
         modes.append(
@@ -76,7 +77,8 @@ class Body:
         rises = np.tile(np.radians([10, 25, 170 if not self.faces_talkers else 0]), 11)
         vectors = np.stack((np.sin(angles), np.cos(angles) * np.cos(rises), np.cos(angles) * np.sin(rises)))
         if not self.faces_talkers:
-            cos, sin = np.cos(turn := np.arctan2(along[1], along[0])), np.sin(turn)
+            cos = np.cos(turn := np.arctan2(along[1], along[0]))
+            sin = np.sin(turn)
             vectors = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]) @ vectors
         first, second = self.transfer(vectors)[pair]
         phase = np.unwrap(np.angle(second * first.conj()))[:, 1:].T
@@ -93,7 +95,8 @@ class Body:
 
 def _housing(radius_m: float, solidity: float, shade: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Detours, mixes and filters of a sphere, or of something flatter that has a share of its effect."""
-    spans, cosines = _WAVENUMBERS * radius_m, np.cos(_INCIDENCES)
+    spans = _WAVENUMBERS * radius_m
+    cosines = np.cos(_INCIDENCES)
     creep_m = radius_m * np.where(cosines < 0, _INCIDENCES - np.pi / 2 + cosines, 0)
     rest = sphere_pressure(spans, cosines) * np.exp(1j * np.outer(creep_m - radius_m * cosines, _WAVENUMBERS))
     rest = np.abs(rest) ** (solidity * shade) * np.exp(1j * solidity * np.unwrap(np.angle(rest)))
@@ -159,5 +162,6 @@ def random_body(rng: np.random.Generator) -> Body:
 
 def random_array_body(rng: np.random.Generator) -> Body:
     """The same for any array."""
-    kind, housed = rng.random(), 1.0 if rng.random() < 0.5 else rng.uniform(0.3, 1.15)
+    kind = rng.random()
+    housed = 1.0 if rng.random() < 0.5 else rng.uniform(0.3, 1.15)
     return _carried(rng, random_array(rng), housed if kind < 0.34 else rng.uniform(0.03, 0.3) * (kind < 0.5))

@@ -22,7 +22,8 @@ def stated_spacing_m(rng: np.random.Generator, spacing_m: float) -> float:
 
 def skew_samples(rng: np.random.Generator, *, faults: bool) -> float:
     """Unequal microphones give a little skew. With `faults`, a sound card may lose samples at 16 or 48 kHz."""
-    kind, slight = rng.random(), rng.normal(0, 0.02 if rng.random() < 0.8 else 0.1)
+    kind = rng.random()
+    slight = rng.normal(0, 0.02 if rng.random() < 0.8 else 0.1)
     if faults and kind < 0.2:
         return slight + float(rng.choice((1, 1, 1 / 3, 2, rng.uniform(0, 2.2))) * rng.choice((-1, 1)))
     return slight

@@ -25,10 +25,8 @@ from earward_train.stock.scenes import SceneMaker
 from earward_train.trainer import Curve, Trainer, TrainingStage, choose_device
 
 _STEPS_PER_READER_STEP = 4
-_ARRAY_SHARES, _ARRAY_STEP_SHARE = (
-    {"training": 0.48, "validation": 0.032},
-    0.327,
-)  # of the clips and the steps
+_ARRAY_SHARES = {"training": 0.48, "validation": 0.032}  # of the clips
+_ARRAY_STEP_SHARE = 0.327  # of the steps
 
 
 @dataclass(frozen=True)

@@ -25,8 +25,10 @@ from earward_train.stock.pool import features_of, run_trunk
 from earward_train.stock.scenes import CLIP_STEPS
 from earward_train.trainer import Trainer, TrainingStage
 
-_BATCH_SESSIONS, _BATCH_CLIPS = 4, 3
-_BATCH_STEPS, _LEAD_STEPS = 9, 6
+_BATCH_SESSIONS = 4
+_BATCH_CLIPS = 3
+_BATCH_STEPS = 9
+_LEAD_STEPS = 6
 _WINDOWS = _BATCH_STEPS - WINDOW_STEPS + 1
 _RULER_SHARE = 0.55
 _TRUE_TO_THE_RULER = 0.5  # Sound passes along a flat board, so many arrays act no larger than they measure.
@@ -34,7 +36,11 @@ _SECOND_TALKER_SHARE = 0.15
 # Of the larger arrays, which stand in for those that have too many microphones to be whitened.
 _PLAIN_SHARE = 0.25
 _MISPLACED_MM = 0.25
-_DISTANCE_WEIGHT, _ELEVATION_WEIGHT, _VOTE_WEIGHT, _SILENT_WEIGHT, _PRESENCE_WEIGHT = 0.4, 0.03, 0.2, 0.1, 0.7
+_DISTANCE_WEIGHT = 0.4
+_ELEVATION_WEIGHT = 0.03
+_VOTE_WEIGHT = 0.2
+_SILENT_WEIGHT = 0.1
+_PRESENCE_WEIGHT = 0.7
 _TRUNK_PACE = 0.5
 
 
@@ -53,7 +59,8 @@ class _Scene(NamedTuple):
 def _as_stated(array: Array, rng: np.random.Generator) -> tuple[Array, np.ndarray, np.ndarray]:
     """Turned, measured with a ruler, and at times short of a microphone. Also the turn and those that are left."""
     kept = np.sort(rng.permutation(len(array))[int(len(array) > 3 and rng.random() < 0.08) :])
-    cos, sin = np.cos(angle := rng.uniform(0, 2 * np.pi)), np.sin(angle)
+    cos = np.cos(angle := rng.uniform(0, 2 * np.pi))
+    sin = np.sin(angle)
     turn = np.eye(3) if array.is_line else np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
     free = np.abs(array.positions_m).max(axis=0) > 1e-6
     places_mm = 1000 * array.positions_m[kept] + free * rng.normal(0, _MISPLACED_MM, (len(kept), 3))
@@ -116,7 +123,8 @@ def _predict(network: ArrayNetwork, scenes: Sequence[_Scene]) -> Iterator[tuple[
 
 def _loss(scene: _Scene, logits: Tensor, presence: Tensor, votes: Tensor, elevations_deg: Tensor) -> Tensor:
     """Where two talk, either is right."""
-    tensor, angles_deg = logits.new_tensor, scene.scan.angles_deg
+    tensor = logits.new_tensor
+    angles_deg = scene.scan.angles_deg
     targets = label_density(tensor(scene.azimuth_deg.repeat(_WINDOWS)), angles_deg).view(2, len(logits), -1)
     now = tensor(scene.speaking[..., 1:].reshape(2, -1))
     lately = torch.maximum(now, tensor(scene.speaking[..., :-1].reshape(2, -1)))
@@ -149,10 +157,12 @@ def _loss(scene: _Scene, logits: Tensor, presence: Tensor, votes: Tensor, elevat
 
 
 def _error_deg(network: ArrayNetwork, sessions: Sequence[Path]) -> float:
-    rng, errors = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    errors = []
     for path in sessions:
         scene = _scene(path, rng, crowded=False)
-        ((logits, *_),), grid = _predict(network, [scene]), AngleGrid(scene.scan.angles_deg)
+        ((logits, *_),) = _predict(network, [scene])
+        grid = AngleGrid(scene.scan.angles_deg)
         found_deg = np.array([grid.locate(each)[0] for each in logits.softmax(-1).cpu().numpy()])
         speaks = (scene.speaking[0, :, 1:] | scene.speaking[0, :, :-1]).ravel()
         errors += np.abs(wrapped(found_deg - scene.azimuth_deg[0].repeat(_WINDOWS)))[speaks].tolist()

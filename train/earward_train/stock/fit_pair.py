@@ -62,12 +62,14 @@ def predict(network: StockNetwork, clips: np.ndarray, rng: np.random.Generator) 
     """Run on a random stretch of the clips, half of them with their channels swapped."""
     swapped = rng.random(len(clips)) < 0.5
     end = int(rng.integers(_BATCH_STEPS, CLIP_STEPS + 1))
-    start, count = max(0, end - _BATCH_STEPS - _LEAD_STEPS), _BATCH_STEPS - WINDOW_STEPS + 1
+    start = max(0, end - _BATCH_STEPS - _LEAD_STEPS)
+    count = _BATCH_STEPS - WINDOW_STEPS + 1
     samples = clips["samples"][..., start * STEP_SAMPLES : end * STEP_SAMPLES] / np.float32(32768)
     samples[swapped] = samples[swapped, ::-1]
     summaries = summarize(network, samples, _BATCH_STEPS)
     windows = torch.stack([summaries[:, age : age + count] for age in range(WINDOW_STEPS)], 2).flatten(0, 1)
-    pooled, tensor = Pooled.of(windows), windows.new_tensor
+    pooled = Pooled.of(windows)
+    tensor = windows.new_tensor
     inputs = (device_inputs(ANGLES_DEG, _told(clip, rng)).values() for clip in clips)
     steering, diffuse, belief = (tensor(np.array(each)) for each in zip(*inputs, strict=True))
     direct = (
@@ -88,7 +90,8 @@ def predict(network: StockNetwork, clips: np.ndarray, rng: np.random.Generator) 
 
 def _loss(batch: Prediction) -> Tensor:
     """Proper scoring rules only, so that the probabilities come out calibrated."""
-    target, log_p = label_density(batch.azimuth_deg), batch.logits.log_softmax(-1)
+    target = label_density(batch.azimuth_deg)
+    log_p = batch.logits.log_softmax(-1)
     missed = -(target * (log_p + _DIRECT_WEIGHT * batch.direct_logits.log_softmax(-1))).sum(-1)
     # Cross-entropy is blind to how far off a miss is; the ranked probability score is not.
     missed = missed + _DISTANCE_WEIGHT * (log_p.exp() - target).cumsum(-1).square().sum(-1)
@@ -100,7 +103,9 @@ def _loss(batch: Prediction) -> Tensor:
 
 
 def _error_deg(predictor: Predictor, clips: np.ndarray) -> float:
-    grid, rng, errors = AngleGrid(ANGLES_DEG), np.random.default_rng(0), []
+    grid = AngleGrid(ANGLES_DEG)
+    rng = np.random.default_rng(0)
+    errors = []
     for some in np.array_split(clips, len(clips) // _BATCH_CLIPS + 1):
         batch = predictor(some, rng)
         probabilities, true_deg = (

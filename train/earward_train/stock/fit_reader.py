@@ -29,7 +29,8 @@ class Sessions(NamedTuple):
     @classmethod
     @torch.no_grad()
     def heard_by(cls, network: StockNetwork, clips: np.ndarray, trainer: Trainer) -> "Sessions":
-        sessions, evidence = clips.reshape(-1, SESSION_CLIPS), []
+        sessions = clips.reshape(-1, SESSION_CLIPS)
+        evidence = []
         with trainer.progress("evidence", len(sessions)) as advance:
             for session in sessions:
                 steps = summarize(network, session["samples"] / np.float32(32768), CLIP_STEPS - 2)
@@ -79,7 +80,9 @@ def fit_reader(
         sessions: Sessions, indices: np.ndarray, rng: np.random.Generator
     ) -> list[tuple[Tensor, Tensor]]:
         """After each pass, the errors and the doubts."""
-        (views, truth), belief, found = sessions.draw(indices, rng), FIRST_BELIEF, []
+        (views, truth) = sessions.draw(indices, rng)
+        belief = FIRST_BELIEF
+        found = []
         for _ in range(PASSES):
             change, doubts = reader(torch.from_numpy(views.through(belief)).to(trainer.device))
             found.append(((change - change.new_tensor(truth - belief)).abs(), doubts))

@@ -22,10 +22,13 @@ from earward_train.vae import DirectionNetwork
 WEIGHTS_PATH = Path(__file__).with_name("weights.pt")
 ANGLES_DEG = HALF_CIRCLE_DEG
 
-_LEARNED_POOLS, POOLS = 3, SUMS_SHAPE[0]
-_ABOVE_FLOOR_CUE, _RISE_CUE = 1, 3
+_LEARNED_POOLS = 3
+POOLS = SUMS_SHAPE[0]
+_ABOVE_FLOOR_CUE = 1
+_RISE_CUE = 3
 _HEAVIEST = 5.0  # of a learned weight
-_PATCH_BINS, _PATCH_CHANNELS = 8, 24
+_PATCH_BINS = 8
+_PATCH_CHANNELS = 24
 _HINTS = 4
 _CHANNELS = 16
 _HIDDEN = 64
@@ -117,7 +120,8 @@ class Trunk(nn.Module):
 
     def forward(self, cues: Tensor) -> tuple[Tensor, Tensor]:
         """Scores `(batch, pools, STEP_FRAMES, BINS)` and context `(batch, CONTEXT)`."""
-        batch, cues = len(cues), cues.permute(0, 2, 3, 1).contiguous()
+        batch = len(cues)
+        cues = cues.permute(0, 2, 3, 1).contiguous()
         patches = self.patches(cues.view(batch * STEP_FRAMES * BINS // _PATCH_BINS, -1)).relu_()
         patches = patches.view(batch, STEP_FRAMES, -1, _PATCH_CHANNELS).permute(0, 3, 1, 2)
         context = self.full_band(patches).permute(0, 2, 3, 1).reshape(-1, CONTEXT)
@@ -163,7 +167,8 @@ class Head(nn.Module):
 
         The other arguments are those of `device_inputs`, stacked: each device serves an equal part of the batch.
         """
-        batch, devices = len(pooled.sums), len(belief)
+        batch = len(pooled.sums)
+        devices = len(belief)
         diffuse, belief = (
             each.repeat_interleave(batch // devices, 0) if batch > 1 else each for each in (diffuse, belief)
         )
@@ -198,12 +203,15 @@ class StockNetwork(DirectionNetwork):
 
     def __init__(self) -> None:
         super().__init__()
-        self.trunk, self.head, self.presence = Trunk(), Head(), Presence()
+        self.trunk = Trunk()
+        self.head = Head()
+        self.presence = Presence()
 
     @classmethod
     def shipped(cls) -> Self:
         """With the float weights of the stock model."""
-        network, weights = cls(), load_tensors(WEIGHTS_PATH)
+        network = cls()
+        weights = load_tensors(WEIGHTS_PATH)
         network.load_state_dict({name: weights[name] for name in network.state_dict()})
         return network.eval()
 
@@ -229,7 +237,8 @@ class StockNetwork(DirectionNetwork):
 
     def step(self, cues: Tensor, phasors: Tensor, history: Tensor, *device: Tensor) -> tuple[Tensor, ...]:
         window, parts = self.advance(cues, phasors, history)
-        probabilities, speech = self.probabilities(window[None], *device), self.speech(window[None])
+        probabilities = self.probabilities(window[None], *device)
+        speech = self.speech(window[None])
         return probabilities[0], speech[0], window[1:], self.votes(parts, device[0])
 
     def advance(self, cues: Tensor, phasors: Tensor, history: Tensor) -> tuple[Tensor, Tensor]:

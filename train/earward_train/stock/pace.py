@@ -15,10 +15,14 @@ from earward.files import atomic_file
 from earward.framing import RATE_HZ
 
 _BINS = FRAME_SAMPLES // 2 + 1
-_CLIPS, _CLIP_SAMPLES, _FRAMES = 48_000, 3 * RATE_HZ, 64
+_CLIPS = 48_000
+_CLIP_SAMPLES = 3 * RATE_HZ
+_FRAMES = 64
 _CLASS_SHARES = np.array([0.7, 1.6, 2, 3.6, 1.1, 0.7, 0.3]) / 10
 _OTHER_SHARE = 0.2
-_EPOCHS, _BATCH, _WIDTHS = 12, 32, (128, 64, 48)
+_EPOCHS = 12
+_BATCH = 32
+_WIDTHS = (128, 64, 48)
 
 
 def _excerpt(sounds: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
@@ -73,7 +77,8 @@ def _background(
 def _example(
     voices: list[np.ndarray], noises: list[np.ndarray], rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    kind, is_other = rng.choice(len(FACTORS), p=_CLASS_SHARES), rng.random() < _OTHER_SHARE
+    kind = rng.choice(len(FACTORS), p=_CLASS_SHARES)
+    is_other = rng.random() < _OTHER_SHARE
     length = fft.next_fast_len(round(FRAME_SAMPLES / FACTORS[kind] * rng.uniform(0.85, 1.18)))
     starts = rng.integers(_CLIP_SAMPLES - length, size=_FRAMES)
     powers = _powers(_in_a_room(_excerpt(noises if is_other else voices, rng), rng), starts, length)

@@ -48,7 +48,8 @@ def _audio_files(folder: Path, at_least: int) -> list[Path]:
 
 def scene_makers(speech: Sequence[Path], noise: Sequence[Path]) -> dict[str, Callable[[], SceneMaker]]:
     """For "training" and for "validation", which share no file of speech. Each loads its audio when called."""
-    voices, noises = [_audio_files(each, 2) for each in speech], [_audio_files(each, 1) for each in noise]
+    voices = [_audio_files(each, 2) for each in speech]
+    noises = [_audio_files(each, 1) for each in noise]
     held_out = [paths[::_VALIDATION_EVERY] for paths in voices]
     training = [
         [path for path in paths if path not in held] for paths, held in zip(voices, held_out, strict=True)
@@ -67,7 +68,8 @@ def scene_makers(speech: Sequence[Path], noise: Sequence[Path]) -> dict[str, Cal
 
 def _records(maker: SceneMaker, rng: np.random.Generator) -> np.ndarray:
     body = random_body(rng)
-    device, array = body.nearest_device(), body.array
+    device = body.nearest_device()
+    array = body.array
     return np.array(
         [
             (samples, speaking, array.heard_angles(direction)[0], array.span_m, device.size_m, device.bend)
@@ -78,7 +80,8 @@ def _records(maker: SceneMaker, rng: np.random.Generator) -> np.ndarray:
 
 
 def _pool(name: str, make_maker: Callable[[], SceneMaker], count: int, trainer: Trainer) -> np.ndarray:
-    path, sessions = trainer.checkpoints / f"{name}.clips", -(-count // SESSION_CLIPS)
+    path = trainer.checkpoints / f"{name}.clips"
+    sessions = -(-count // SESSION_CLIPS)
     if not path.exists():
         maker = make_maker()
         with (

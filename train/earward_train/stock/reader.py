@@ -24,8 +24,10 @@ class DeviceReader(nn.Module):
             nn.Linear(_HIDDEN, 6),
         )
         order, signs = mirror()
-        self.order, self.signs = nn.Buffer(torch.tensor(order), persistent=False), constant(signs)
-        self.units, self.mirrored = constant(np.array(_UNITS)), constant(np.array([1, 1, -1, 1, 1, 1]))
+        self.order = nn.Buffer(torch.tensor(order), persistent=False)
+        self.signs = constant(signs)
+        self.units = constant(np.array(_UNITS))
+        self.mirrored = constant(np.array([1, 1, -1, 1, 1, 1]))
 
     def forward(self, view: Tensor) -> tuple[Tensor, Tensor]:
         """From `(batch, VIEW_SIZE)` to the change in the belief and the doubt that is left, each `(batch, 3)`."""

@@ -130,7 +130,8 @@ class _Background(NamedTuple):
 
 
 def _background(rng: np.random.Generator, room: Room, alone: bool) -> _Background:
-    kind, colour = rng.random(), sounds.colouring(rng, len(_FREQUENCIES_HZ), (-7, 1), rng.uniform(0, 3))
+    kind = rng.random()
+    colour = sounds.colouring(rng, len(_FREQUENCIES_HZ), (-7, 1), rng.uniform(0, 3))
     if kind < (0.8 if alone else 0.33):
         return _Background("source", _gain(rng, -1, 15), _transfer(rng, room, random_position(rng, room)))
     if kind < 0.75 or alone:
@@ -142,7 +143,8 @@ class SceneMaker:
     """Draws clips from dry speech and recorded noises."""
 
     def __init__(self, speech: Sounds, noises: Sounds) -> None:
-        self._speech, self._noises = speech, noises
+        self._speech = speech
+        self._noises = noises
 
     def _interferer(self, rng: np.random.Generator, alone: bool) -> np.ndarray:
         if rng.random() < (0.1 if alone else 0.03):
@@ -176,7 +178,8 @@ class SceneMaker:
 
     def session(self, rng: np.random.Generator, body: Body, clips: int = SESSION_CLIPS) -> Iterator[Clip]:
         """Clips from one device in one room. About one in eight has no talker."""
-        room, count = random_room(rng, body), len(body.array)
+        room = random_room(rng, body)
+        count = len(body.array)
         microphones = _microphones(rng, count) if rng.random() < 0.75 else 1
         if rng.random() < 0.05:  # recorded at 8 or 11 kHz
             microphones = microphones * (rng.choice((3800, 5200)) > _FREQUENCIES_HZ)
@@ -187,7 +190,8 @@ class SceneMaker:
         transfers = [_transfer(rng, room, seat) for seat in seats]
         steady = _background(rng, room, False) if rng.random() < 0.6 else None
         for index in range(clips):
-            alone, seat = rng.random() < 0.12, index % len(seats)
+            alone = rng.random() < 0.12
+            seat = index % len(seats)
             talker, voiced = self._talker(rng, transfers[seat] * (not alone))
             noise = self._noise(
                 rng, room, _background(rng, room, alone) if alone or not steady else steady, alone

@@ -69,7 +69,9 @@ def music(rng: np.random.Generator, samples: int) -> np.ndarray:
     for _ in range(rng.integers(2, 7)):
         is_drum = rng.random() < 0.35
         hit = _coloured_noise(rng, 4096)
-        timbre, root_hz, gain = _timbre(rng), log_uniform(rng, 50, 900), log_uniform(rng, 0.15, 1)
+        timbre = _timbre(rng)
+        root_hz = log_uniform(rng, 50, 900)
+        gain = log_uniform(rng, 0.15, 1)
         stride = beat * rng.choice((1, 1, 2, 4))
         seconds = np.arange(len(hit) if is_drum else min(stride * rng.integers(1, 3), RATE_HZ)) / RATE_HZ
         decay_s = log_uniform(rng, 0.01, 0.12) if is_drum else log_uniform(rng, 0.08, 2)

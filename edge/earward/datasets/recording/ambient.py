@@ -32,7 +32,8 @@ class Stretches:
 
     def __init__(self) -> None:
         self._steps: list[np.ndarray] = []
-        self._speech_steps = self._silent_steps = 0
+        self._speech_steps = 0
+        self._silent_steps = 0
 
     def push(self, step: np.ndarray, speech: bool, room_steps: int) -> np.ndarray | None:
         """Take `(STEP_SAMPLES, microphones)`. Returns the stretch that it completes, of at most `room_steps`."""
@@ -49,7 +50,8 @@ class Stretches:
         """The stretch under way, unless it holds too little speech."""
         end = len(self._steps) - max(0, self._silent_steps - _TAIL_STEPS)
         stretch = np.concatenate(self._steps[:end]) if self._speech_steps >= _LEAST_SPEECH_STEPS else None
-        self._steps, self._speech_steps = self._steps[end:][-_LEAD_STEPS:], 0
+        self._steps = self._steps[end:][-_LEAD_STEPS:]
+        self._speech_steps = 0
         return stretch
 
 
@@ -77,10 +79,8 @@ def collect(
     tell_cap: bool = True,
 ) -> bool:
     """Store speech until the audio ends, `stop` is set, or all runs have filled the cap. False if it found none."""
-    folder, room_bytes = (
-        store.speech_folder,
-        round(min(max(cap_mb, 0) * _MB, sys.maxsize)) - store.speech_bytes(),
-    )
+    folder = store.speech_folder
+    room_bytes = round(min(max(cap_mb, 0) * _MB, sys.maxsize)) - store.speech_bytes()
     step_bytes = STEP_SAMPLES * store.frame_bytes
     least_bytes = store.header_bytes + (_LEAD_STEPS + _LEAST_SPEECH_STEPS) * step_bytes
 
@@ -96,7 +96,8 @@ def collect(
     )
     if tell_cap:
         say(f"It stops at {cap_mb:g} MB, after {duration(room_bytes)} more of speech, or at Ctrl-C.")
-    stretches, stored_bytes = Stretches(), 0
+    stretches = Stretches()
+    stored_bytes = 0
     reported: set[Fault] = set()
     for step in _steps(blocks, stop):
         if step is None:
@@ -112,7 +113,8 @@ def collect(
         if stretch is not None:
             path = store.add_speech(stretch)
             size = path.stat().st_size
-            room_bytes, stored_bytes = room_bytes - size, stored_bytes + size
+            room_bytes = room_bytes - size
+            stored_bytes = stored_bytes + size
             say(f"  Saved {path.name}: {duration(size)}.")
             if room_bytes < least_bytes:
                 say("The cap is reached.")

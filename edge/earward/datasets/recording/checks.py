@@ -22,8 +22,11 @@ _SPEECH_SHARE = 0.25
 _ENOUGH_SPEECH_S = 2.0  # however long the take
 # Wide margins: an enclosure, a raised talker or a wrong spacing bends the stock model's angles, and that is
 # what calibration is for.
-_ASIDE_DEG, _FAR_ASIDE_DEG = 15, 45
-_HEARD_ASIDE_DEG, _HEARD_FAR_ASIDE_DEG = 8, 35
+_ASIDE_DEG = 15
+_FAR_ASIDE_DEG = 45
+
+_HEARD_ASIDE_DEG = 8
+_HEARD_FAR_ASIDE_DEG = 35
 _ASTRAY_DEG = 25
 _CHECK_PLACE = "Check where you stand, and that nobody else talks."
 
@@ -104,7 +107,8 @@ def examine(
     )
     clipped = any(fault.kind is Kind.CLIPPED for fault in faults)
 
-    heard_deg, speech_s = None, len(estimates) * STEP_S
+    heard_deg = None
+    speech_s = len(estimates) * STEP_S
     if speech_s >= min(_SPEECH_SHARE * len(samples) / RATE_HZ, _ENOUGH_SPEECH_S):
         heard_deg = median_deg(
             [each.azimuth_deg for each in estimates], [each.confidence + 1e-6 for each in estimates]
@@ -149,7 +153,8 @@ def find_problem(reading: Reading, swapped: bool) -> Problem | None:
     """The worst thing about a take. With `swapped`, the other side is the expected one."""
     if (problem := _problem_of_sound(reading)) or reading.heard_deg is None:
         return problem
-    label, heard = abs(reading.azimuth_deg), abs(reading.heard_deg)
+    label = abs(reading.azimuth_deg)
+    heard = abs(reading.heard_deg)
     if reading.agreement == (1 if swapped else -1):
         place = "the wrong side"
     elif label < _ASIDE_DEG and heard > _HEARD_FAR_ASIDE_DEG:

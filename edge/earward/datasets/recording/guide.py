@@ -46,8 +46,12 @@ class Guide:
         examine: Callable[[np.ndarray, float], tuple[Reading, np.ndarray]],
         say: Callable[[str], None],
     ) -> None:
-        self._plan, self._cutter, self._store, self._controls = plan, cutter, store, controls
-        self._examine, self._say = examine, say
+        self._plan = plan
+        self._cutter = cutter
+        self._store = store
+        self._controls = controls
+        self._examine = examine
+        self._say = say
         self._attended = (controls.has_keys or controls.has_button) and cutter.is_live()
         starters = ["Enter"] * controls.has_keys + ["the button"] * controls.has_button
         self._press = f"Press {' or '.join(starters)}"
@@ -100,7 +104,8 @@ class Guide:
     def _record(self, index: int) -> None:
         tries = 0
         while True:
-            samples, tries = self._capture(), tries + 1
+            samples = self._capture()
+            tries = tries + 1
             reading, samples = self._examine(samples, self._plan.angles_deg[index])
             if (problem := self._problem(index, reading)) is None:
                 break

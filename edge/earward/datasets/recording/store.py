@@ -46,7 +46,8 @@ class Store:
         folder.mkdir(parents=True, exist_ok=True)
         if not os.access(folder, os.W_OK):
             raise DatasetError(f"{folder} cannot be written to. Check its permissions, or choose another.")
-        self.folder, self.speech_folder = folder, folder / "unlabelled"
+        self.folder = folder
+        self.speech_folder = folder / "unlabelled"
         with ExitStack() as opening:
             taken = DatasetError(f"Another earward record or calibrate is adding to {folder}. Stop it first.")
             opening.enter_context(exclusive(folder, taken))
@@ -68,9 +69,11 @@ class Store:
 
     def _note_array(self, array: Array | None) -> None:
         """An array's microphones are stored on their own channels, so that a model of them needs no option."""
-        self._array, own = array, self._dataset.array
+        self._array = array
+        own = self._dataset.array
         channels = len(array.spread(np.empty((0, len(array)))).T) if array else 2
-        self.frame_bytes, self.header_bytes = _SAMPLE_BYTES * channels, _HEADER_BYTES + 8 * channels
+        self.frame_bytes = _SAMPLE_BYTES * channels
+        self.header_bytes = _HEADER_BYTES + 8 * channels
         if array and not own and not self._dataset.recordings:
             write_array(self.folder, array)
         elif (own or array) and not (own and array and own.is_like(array)):

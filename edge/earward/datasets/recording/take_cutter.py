@@ -23,7 +23,8 @@ class TakeCutter:
     """No call waits for a silent source longer than `GIVE_UP_S`."""
 
     def __init__(self, source: Source) -> None:
-        self._source, self._blocks = source, source.blocks()
+        self._source = source
+        self._blocks = source.blocks()
         self._held: deque[Block] = deque()
         self._audio_at = time.monotonic()
         self.ended = False
@@ -48,7 +49,8 @@ class TakeCutter:
 
     def cut(self, seconds: float) -> np.ndarray:
         """The same as one `(n, inputs)`. Where audio was lost the take starts again, so that it has no splice."""
-        parts, gaps = [self._source.no_samples()], 0
+        parts = [self._source.no_samples()]
+        gaps = 0
         while (missing := round(seconds * RATE_HZ) - sum(map(len, parts))) and (self._held or not self.ended):
             for samples, lost_samples in self.blocks(missing / RATE_HZ):
                 if lost_samples and any(map(len, parts)):
