@@ -1,6 +1,5 @@
 """A day of audio through `earward listen -`: does memory grow, and does `t` drift?"""
 
-import json
 import socket
 import subprocess
 import sys
@@ -19,6 +18,7 @@ from conversation_scenes import Conversations
 from earward.framing import RATE_HZ, STEP_S
 from earward.hardware.array import wrapped
 from earward.hardware.array_file import format_array
+from earward.messages import Utterance, parse_line
 from loudspeakers import sector_of
 from talker_scenes import theatres
 
@@ -81,8 +81,9 @@ def endure(samples: np.ndarray, options: list[str], hours: float) -> int:
         assert run.stdin is not None and run.stdout is not None
         feeding = pool.submit(feed, run.stdin, run.pid, loop, loops)
         for line in run.stdout:
-            if b"/utterance " in line:
-                index, start_s = divmod(json.loads(line.split()[1])["start"], _LOOP_S)
+            parsed = parse_line(line.decode())
+            if parsed is not None and isinstance(message := parsed[1], Utterance):
+                index, start_s = divmod(message.start, _LOOP_S)
                 starts_s[int(index)].append(start_s)
         memory_mib = feeding.result()[_LOOPS_AN_HOUR - 1 :]
 

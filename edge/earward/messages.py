@@ -1,17 +1,25 @@
 """What Earward publishes: one dataclass per topic, and their form on the wire (docs/messages.md).
 
 `t`, `start` and `end` are seconds of audio since the first sample. Only live sources add `time`, Unix time.
+
+`payload()` writes a message and `from_payload()` reads it back. The latter ignores fields that it does not know,
+and raises `ValueError` if one that it needs is missing or of the wrong type. `parse_line` reads a whole line.
 """
 
 import json
+import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, Self, TypeVar, get_args
 
 from earward.errors import SettingsError
 
 _NODE_CHARACTERS = "A-Za-z0-9_-"  # what Home Assistant allows in an id; none of them means anything to MQTT
 _NODE_LENGTH = 64
+_LINE = f"earward/([{_NODE_CHARACTERS}]{{1,{_NODE_LENGTH}}})/([a-z_]+) (.*)"
+
+_T = TypeVar("_T")
 
 
 def _time_field(time: float | None) -> str:
@@ -27,6 +35,54 @@ def _compact(fields: dict[str, object]) -> str:
     return json.dumps(fields, separators=(",", ":"))
 
 
+def _decoded(payload: str) -> Any:
+    try:
+        return json.loads(payload)
+    except RecursionError as cause:
+        raise ValueError("The payload is nested too deeply.") from cause
+
+
+def _checked(value: object, kind: type[_T], name: str) -> _T:
+    """The type must be exact, since to `isinstance` a bool is an int."""
+    if type(value) is not kind:
+        raise ValueError(f"{name} is missing, or is not of type {kind.__name__}.")
+    return value
+
+
+class _Fields:
+    """A JSON object, whose fields are checked as they are read."""
+
+    def __init__(self, decoded: object) -> None:
+        self._values: dict[str, Any] = _checked(decoded, dict, "The payload")
+
+    def number(self, name: str) -> float:
+        value = self._values.get(name)
+        # JSON has one kind of number. By way of text, an integer too large for a float becomes infinite.
+        number = float(str(value)) if type(value) is int else _checked(value, float, name)
+        if not math.isfinite(number):
+            raise ValueError(f"{name} is not finite.")
+        return number
+
+    def integer(self, name: str) -> int:
+        return _checked(self._values.get(name), int, name)
+
+    def flag(self, name: str) -> bool:
+        return _checked(self._values.get(name), bool, name)
+
+    def text(self, name: str) -> str:
+        return _checked(self._values.get(name), str, name)
+
+    def texts(self, name: str) -> tuple[str, ...]:
+        return tuple(_checked(each, str, f"An item of {name}") for each in self.items(name))
+
+    def items(self, name: str) -> list[object]:
+        return _checked(self._values.get(name), list, name)
+
+    def optional(self, read: Callable[[str], _T], name: str) -> _T | None:
+        """None for a field that is absent or null."""
+        return None if self._values.get(name) is None else read(name)
+
+
 @dataclass(frozen=True)
 class Status:
     """The first and the last message of a run."""
@@ -37,6 +93,12 @@ class Status:
 
     def payload(self) -> str:
         return "online" if self.online else "offline"
+
+    @classmethod
+    def from_payload(cls, payload: str) -> Self:
+        if payload not in ("online", "offline"):
+            raise ValueError("A status is online or offline.")
+        return cls(online=payload == "online")
 
 
 @dataclass(frozen=True)
@@ -55,6 +117,17 @@ class Estimate:
         direction = _direction_fields(self.azimuth_deg, self.elevation_deg, self.confidence)
         return f'{{"t":{self.t:.3f},{direction}{_time_field(self.time)}}}'
 
+    @classmethod
+    def from_payload(cls, payload: str) -> Self:
+        fields = _Fields(_decoded(payload))
+        return cls(
+            t=fields.number("t"),
+            azimuth_deg=fields.number("azimuth_deg"),
+            confidence=fields.number("confidence"),
+            time=fields.optional(fields.number, "time"),
+            elevation_deg=fields.optional(fields.number, "elevation_deg"),
+        )
+
 
 @dataclass(frozen=True)
 class Speech:
@@ -68,6 +141,15 @@ class Speech:
 
     def payload(self) -> str:
         return f'{{"t":{self.t:.3f},"active":{"true" if self.active else "false"}{_time_field(self.time)}}}'
+
+    @classmethod
+    def from_payload(cls, payload: str) -> Self:
+        fields = _Fields(_decoded(payload))
+        return cls(
+            t=fields.number("t"),
+            active=fields.flag("active"),
+            time=fields.optional(fields.number, "time"),
+        )
 
 
 @dataclass(frozen=True)
@@ -91,6 +173,19 @@ class Utterance:
             f'{{"start":{self.start:.3f},"end":{self.end:.3f},{direction}{talker}{_time_field(self.time)}}}'
         )
 
+    @classmethod
+    def from_payload(cls, payload: str) -> Self:
+        fields = _Fields(_decoded(payload))
+        return cls(
+            start=fields.number("start"),
+            end=fields.number("end"),
+            azimuth_deg=fields.number("azimuth_deg"),
+            confidence=fields.number("confidence"),
+            time=fields.optional(fields.number, "time"),
+            elevation_deg=fields.optional(fields.number, "elevation_deg"),
+            talker=fields.optional(fields.integer, "talker"),
+        )
+
 
 @dataclass(frozen=True)
 class Talker:
@@ -105,6 +200,20 @@ class Talker:
     def payload(self) -> str:
         direction = _direction_fields(self.azimuth_deg, self.elevation_deg, self.confidence)
         return f'{{"id":{self.id},{direction},"active":{"true" if self.active else "false"}}}'
+
+    @classmethod
+    def from_payload(cls, payload: str) -> Self:
+        return cls._from_fields(_Fields(_decoded(payload)))
+
+    @classmethod
+    def _from_fields(cls, fields: _Fields) -> Self:
+        return cls(
+            id=fields.integer("id"),
+            azimuth_deg=fields.number("azimuth_deg"),
+            confidence=fields.number("confidence"),
+            active=fields.flag("active"),
+            elevation_deg=fields.optional(fields.number, "elevation_deg"),
+        )
 
 
 @dataclass(frozen=True)
@@ -121,6 +230,15 @@ class Talkers:
         talkers = ",".join(each.payload() for each in self.talkers)
         return f'{{"t":{self.t:.3f},"talkers":[{talkers}]{_time_field(self.time)}}}'
 
+    @classmethod
+    def from_payload(cls, payload: str) -> Self:
+        fields = _Fields(_decoded(payload))
+        return cls(
+            t=fields.number("t"),
+            talkers=tuple(Talker._from_fields(_Fields(each)) for each in fields.items("talkers")),
+            time=fields.optional(fields.number, "time"),
+        )
+
 
 @dataclass(frozen=True)
 class TalkerCount:
@@ -132,6 +250,10 @@ class TalkerCount:
 
     def payload(self) -> str:
         return str(self.count)
+
+    @classmethod
+    def from_payload(cls, payload: str) -> Self:
+        return cls(count=_checked(_decoded(payload), int, "The count"))
 
 
 @dataclass(frozen=True)
@@ -145,6 +267,11 @@ class Mute:
 
     def payload(self) -> str:
         return _compact({"muted": self.muted, "sources": self.sources})
+
+    @classmethod
+    def from_payload(cls, payload: str) -> Self:
+        fields = _Fields(_decoded(payload))
+        return cls(muted=fields.flag("muted"), sources=fields.optional(fields.texts, "sources") or ())
 
 
 @dataclass(frozen=True)
@@ -176,9 +303,47 @@ class Health:
             }
         )
 
+    @classmethod
+    def from_payload(cls, payload: str) -> Self:
+        fields = _Fields(_decoded(payload))
+        return cls(
+            t=fields.number("t"),
+            problems=fields.texts("problems"),
+            overruns=fields.integer("overruns"),
+            restarts=fields.integer("restarts"),
+            bad_samples=fields.integer("bad_samples"),
+            dropped_messages=fields.integer("dropped_messages"),
+            cpu_percent=fields.number("cpu_percent"),
+            room_fit=fields.optional(fields.number, "room_fit"),
+            time=fields.optional(fields.number, "time"),
+            device=fields.optional(fields.text, "device"),
+            size_mm=fields.optional(fields.number, "size_mm"),
+            skew_samples=fields.optional(fields.number, "skew_samples"),
+        )
+
 
 Event = Estimate | Speech | Utterance | Talkers
 Message = Event | TalkerCount | Status | Mute | Health
+
+_CLASS_OF_TOPIC: dict[str, type[Message]] = {each.topic: each for each in get_args(Message)}
+
+
+def parse_line(line: str) -> tuple[str, Message] | None:
+    """The node and the message of `earward/NODE/topic payload`, as `listen` and `mosquitto_sub -v` print it.
+
+    Never raises: a foreign line, a damaged payload and an unknown topic all give None. Unknown fields are ignored,
+    and so is whatever stands before `earward/`, such as a log's time stamp. Types are checked, but ranges are not.
+    """
+    match = re.search(_LINE, line.strip())
+    if match is None:
+        return None
+    node, topic, payload = match.groups()
+    if topic not in _CLASS_OF_TOPIC:
+        return None
+    try:
+        return node, _CLASS_OF_TOPIC[topic].from_payload(payload)
+    except ValueError:
+        return None
 
 
 class Sink(Protocol):

@@ -1,6 +1,5 @@
 """The bridge behind the real `earward listen`."""
 
-import json
 import os
 import re
 import subprocess
@@ -11,6 +10,7 @@ import numpy as np
 import soundfile
 
 from bridge.wire import PATIENCE_S, nmea, wait_until
+from earward.messages import Estimate, Mute, parse_line
 from earward_bridge.apa102 import GpioWire
 from earward_cli.main import main
 from talker import RATE_HZ, hush, talk
@@ -18,8 +18,12 @@ from talker import RATE_HZ, hush, talk
 LISTEN = [sys.executable, "-m", "earward_cli", "listen", "--node", "test"]
 
 
+def messages(lines, kind):
+    return [message for _, message in map(parse_line, lines) if isinstance(message, kind)]
+
+
 def directions(lines):
-    return [json.loads(line.partition(" ")[2]) for line in lines if line.startswith("earward/test/doa ")]
+    return messages(lines, Estimate)
 
 
 def listen_to_a_file(tmp_path, *options):
@@ -37,7 +41,7 @@ def test_the_port_carries_every_direction_that_stdout_does(tmp_path, cable):
     for direction in published:
         line = cable.lines_until(re.compile(rb"\$PEWD"))[-1]
         sequence = int(line.split(b",")[1])
-        assert line == nmea(f"PEWD,{sequence},{direction['azimuth_deg']:.1f},{direction['confidence']:.2f}")
+        assert line == nmea(f"PEWD,{sequence},{direction.azimuth_deg:.1f},{direction.confidence:.2f}")
 
 
 def test_with_every_part_missing_there_is_a_line_for_each_and_the_same_directions(tmp_path):
@@ -68,9 +72,8 @@ def test_a_mute_from_the_microcontroller_is_published_and_withholds_directions(c
         play(hush(1), talk(50))
         lines = process.communicate()[0].decode().splitlines()
         watchdog.cancel()
-    mutes = [json.loads(line.partition(" ")[2]) for line in lines if line.startswith("earward/test/mute ")]
-    assert [mute["muted"] for mute in mutes] == [False, True, False]
-    assert min(direction["t"] for direction in directions(lines)) > 5.1
+    assert [mute.muted for mute in messages(lines, Mute)] == [False, True, False]
+    assert min(direction.t for direction in directions(lines)) > 5.1
 
 
 def test_the_button_mutes_the_daemon_which_shows_on_the_leds_until_the_exit(

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rich.console import Console
 
+from earward.messages import Estimate, Health
 from earward.watch.dashboard import Dashboard
 from listening import earward, pcm
 from talker import talk
@@ -38,7 +39,8 @@ def test_each_node_has_a_dial_with_its_state():
 
 
 def test_text_from_a_broker_is_neither_markup_nor_an_escape():
-    out = screen('earward/pi/health {"problems":["[/b]\\u001b[2J"]}')
+    health = Health(1, ("[/b]\x1b[2J",), 0, 0, 0, 0, cpu_percent=5, room_fit=None)
+    out = screen(f"earward/pi/health {health.payload()}")
     assert "[/b][2J" in out
     assert "\x1b" not in out
 
@@ -50,6 +52,16 @@ def test_text_from_a_broker_is_neither_markup_nor_an_escape():
 )
 def test_a_senseless_line_changes_nothing(topic, payload):
     assert "-20.0 deg" in screen(doa(-20), f"earward/pi/{topic} {payload}")
+
+
+def test_an_angle_beyond_the_circle_changes_nothing():
+    assert "-20.0 deg" in screen(doa(-20), doa(181))
+
+
+def test_only_directions_from_a_recording_set_the_pace():
+    live = Estimate(1, 20, 0.9, time=1.7e9)
+    lines = [doa(20), f"earward/pi/doa {live.payload()}", 'earward/pi/speech {"t":1,"active":true}']
+    assert [Dashboard().read(line) for line in lines] == [1, None, None]
 
 
 def test_listen_pipes_into_watch():

@@ -1,34 +1,62 @@
 """Follows the lines of `earward listen` or `mosquitto_sub -v`, and shows a dial for each node."""
 
-import json
-import re
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from rich.columns import Columns
 from rich.console import Console, RenderableType
 from rich.live import Live
 
 from earward.errors import EarwardError
-from earward.messages import Estimate, Health, Mute, Status, Talker, Talkers, Utterance
+from earward.messages import Estimate, Health, Message, Mute, Status, Talker, Talkers, Utterance, parse_line
 from earward.watch.dial import NodeView, draw
 
-_LINE = re.compile(r"earward/([A-Za-z0-9_-]{1,64})/(\w+) (.*)")
 _MAX_LINE_BYTES = 4096
 _MAX_NODES = 64
 _MAX_TALKERS = 8
+_MAX_PROBLEMS = 4
 _LONGEST_PAUSE_S = 1.0
 
 
-def _angle(fields: dict[str, Any], view: NodeView) -> float:
-    azimuth_deg = float(fields["azimuth_deg"])
-    if not -180 <= azimuth_deg <= 180:
-        raise ValueError(azimuth_deg)
-    view.whole_circle |= abs(azimuth_deg) > 90 or "elevation_deg" in fields
-    return azimuth_deg
+def _directions(message: Message) -> Sequence[Estimate | Utterance | Talker]:
+    if isinstance(message, Talkers):
+        return message.talkers[:_MAX_TALKERS]
+    if isinstance(message, Estimate | Utterance):
+        return [message]
+    return []
+
+
+def _clipped(value: float, lowest: float, highest: float) -> float:
+    return max(lowest, min(highest, value))
+
+
+def _show(view: NodeView, message: Message) -> None:
+    """Bring the view up to date, with values that fit on the dial."""
+    for direction in _directions(message):
+        if abs(direction.azimuth_deg) > 90 or direction.elevation_deg is not None:
+            view.whole_circle = True
+    if isinstance(message, Estimate):
+        view.azimuth_deg = message.azimuth_deg
+        view.confidence = _clipped(message.confidence, 0.0, 1.0)
+        view.heard_at = time.monotonic()
+        elevation_deg = message.elevation_deg
+        view.elevation_deg = None if elevation_deg is None else _clipped(elevation_deg, -90.0, 90.0)
+    elif isinstance(message, Talkers):
+        talkers = [replace(each, id=each.id % 10**6) for each in message.talkers[:_MAX_TALKERS]]
+        view.talkers = talkers or [replace(each, active=False) for each in view.talkers]
+        view.has_talkers = bool(talkers)
+    elif isinstance(message, Utterance):
+        view.utterances_deg.append(message.azimuth_deg)
+    elif isinstance(message, Status):
+        view.status = message.payload()
+    elif isinstance(message, Mute):
+        view.muted = message.muted
+    elif isinstance(message, Health):
+        problems = message.problems[:_MAX_PROBLEMS]
+        view.problems = tuple("".join(filter(str.isprintable, problem)) for problem in problems)
 
 
 class Dashboard:
@@ -40,50 +68,18 @@ class Dashboard:
 
     def read(self, line: str) -> float | None:
         """Take one line. Returns its `t` if it tells a direction from a recording, which has no `time`."""
-        match = _LINE.search(line.strip())
-        if match is None or (match[1] not in self.nodes and len(self.nodes) >= _MAX_NODES):
+        parsed = parse_line(line)
+        if parsed is None:
             return None
-        name, topic, payload = match.groups()
+        node, message = parsed
+        if node not in self.nodes and len(self.nodes) >= _MAX_NODES:
+            return None
+        if any(abs(direction.azimuth_deg) > 180 for direction in _directions(message)):
+            return None
         with self._lock:
-            view = self.nodes.setdefault(name, NodeView(name))
-            if topic == Status.topic:
-                view.status = payload
-                return None
-            try:
-                return self._apply(view, topic, json.loads(payload))
-            except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
-                return None
-
-    def _apply(self, view: NodeView, topic: str, fields: dict[str, Any]) -> float | None:
-        if topic == Estimate.topic:
-            confidence = min(1.0, max(0.0, float(fields["confidence"])))
-            view.azimuth_deg = _angle(fields, view)
-            view.confidence = confidence
-            view.heard_at = time.monotonic()
-            view.elevation_deg = (
-                max(-90.0, min(90.0, float(fields["elevation_deg"]))) if "elevation_deg" in fields else None
-            )
-            return None if "time" in fields else float(fields["t"])
-        if topic == Talkers.topic:
-            talkers = [
-                Talker(
-                    int(each["id"]) % 10**6,
-                    _angle(each, view),
-                    min(1.0, max(0.0, float(each["confidence"]))),
-                    bool(each["active"]),
-                )
-                for each in fields["talkers"][:_MAX_TALKERS]
-            ]
-            view.talkers = talkers or [replace(each, active=False) for each in view.talkers]
-            view.has_talkers = bool(talkers)
-            return None if "time" in fields else float(fields["t"])
-        if topic == Utterance.topic:
-            view.utterances_deg.append(_angle(fields, view))
-        elif topic == Mute.topic:
-            view.muted = bool(fields["muted"])
-        elif topic == Health.topic:
-            problems = map(str, fields["problems"][:4])
-            view.problems = tuple("".join(filter(str.isprintable, problem)) for problem in problems)
+            _show(self.nodes.setdefault(node, NodeView(node)), message)
+        if isinstance(message, Estimate | Talkers) and message.time is None:
+            return message.t
         return None
 
     def __rich__(self) -> RenderableType:
