@@ -21,6 +21,7 @@ class Limits:
     decoder_phase_rad: float
 
 
+# Set by hand; no tuning is on record.
 LIMITS = {"float": Limits(1e-3, 0.01, 1e-3), "int8": Limits(0.1, 0.2, 0.1)}
 
 

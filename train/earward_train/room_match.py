@@ -8,6 +8,7 @@ from earward.framing import WINDOW_STEPS
 from earward_train.excerpts import Excerpts
 from earward_train.vae import DirectionNetwork, SemiSupervisedVAE
 
+# These were set by hand; no tuning of them is on record.
 _MIN_MATCH = 0.2
 _MIN_RIPPLE = 0.015  # mean square; below it, echoes drown what there is to recognise
 _MIN_TALK = 32  # excerpts

@@ -10,6 +10,7 @@ from earward.hardware.geometry import steering
 from earward.inference.features import stft
 from earward_train.baselines.base import DEGREE_GRID, Microphones
 
+# These were set by hand; no tuning of them is on record.
 _BACKGROUND_PERCENTILE = 20
 _MOST_STEPS = 2000  # of a recording, from which its background is found
 

@@ -19,6 +19,7 @@ from earward_train.corpus import Corpus
 from earward_train.stock.array_network import ArrayNetwork
 from earward_train.trainer import Trainer
 
+# These were set by hand; no tuning of them is on record.
 _LEAST_TURN_DEG = 4.0  # People do not pace out their places any better.
 _ASTRAY_DEG = 25.0
 

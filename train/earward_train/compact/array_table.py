@@ -12,6 +12,7 @@ from earward.hardware.device import Device, Doubt
 from earward_train.compact.table import smooth_basis
 from earward_train.tensors import constant
 
+# These were set by hand; no tuning of them is on record.
 _GROWTH = 0.03  # the prior's spread of the size, as a share of it
 _BEND = 0.15  # the prior's spread of the bend
 _HOUSING = (0.03, 30.0, 1500.0)  # radians at 8 kHz, and widths in degrees of incidence and in Hz

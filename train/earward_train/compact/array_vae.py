@@ -25,6 +25,8 @@ from earward_train.tensors import constant
 
 _GROUP_BINS = 4
 _GROUPS = BINS // _GROUP_BINS
+
+# These were set by hand; no tuning of them is on record.
 _HALF_WEIGHT = 4.0  # at which a group counts half
 _HEIGHTS_DEG = 12.0, 22.0  # the mean and the spread of talkers' elevations
 

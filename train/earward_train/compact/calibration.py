@@ -27,6 +27,8 @@ _LEARNED_FROM = {
     (True, False): "labels alone",
     (False, True): "unlabelled audio alone",
 }
+
+# These two were set by hand; no tuning of them is on record.
 _MAX_HELD_OUT = 200  # windows in a fold
 _ENOUGH_TALK = 100  # windows
 _TOO_LITTLE_TALK = (

@@ -18,6 +18,7 @@ from earward_train.recipe import estimate_deg
 from earward_train.stock.network import StockNetwork
 from earward_train.trainer import Trainer, TrainingStage
 
+# The constants below were set by hand; no tuning of them is on record.
 STEPS = 80
 _ALPHA = 1 / 3
 _CLASSIFIER_BATCH = 8

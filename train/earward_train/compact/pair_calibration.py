@@ -21,6 +21,7 @@ from earward_train.corpus import Corpus, thinned
 from earward_train.recipe import estimate_deg, located
 from earward_train.trainer import Trainer
 
+# The thresholds, doubts and shares below were set by hand; no tuning of them is on record.
 _ASIDE_DEG = 15.0  # A single label nearer to 0 tells neither the spacing nor the order of the channels.
 _FAR_OFF = (0.7, 1.5)  # the labels' spacing over the stated one
 _UNREAD = Doubt(0.05, 0.2, 0.1)

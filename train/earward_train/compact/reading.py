@@ -8,6 +8,7 @@ from earward.inference.size_estimator import SizeEstimator
 from earward.model import Model
 from earward_train.corpus import Corpus, thinned
 
+# Set by hand; no tuning is on record.
 _MAX_WINDOWS = 1200
 
 

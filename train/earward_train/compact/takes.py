@@ -10,6 +10,7 @@ from earward_train.compact.delay_law import DelayLaw, fit_delay_law, peak_delays
 from earward_train.corpus import Corpus
 from earward_train.stock.network import Pooled
 
+# These were set by hand; no tuning of them is on record.
 MIN_TAKE_WINDOWS = 6  # Fewer cannot speak against a label.
 _MIN_ANGLES = 5  # With fewer, one cannot tell which take is the odd one.
 _SUSPECT_DELAY = 0.27  # of the delay at 90 degrees; from 30 to 60 degrees is 0.37

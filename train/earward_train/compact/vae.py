@@ -27,6 +27,8 @@ from earward_train.stock.network import ANGLES_DEG, StockNetwork
 from earward_train.tensors import constant
 
 _GRID = len(ANGLES_DEG)
+
+# These were set by hand; no tuning of them is on record.
 _BANDS = 16
 _HALF_WEIGHTS = (1.0, 8.0)  # of each view: the pooled weight at which a bin counts half
 _BACKGROUND = 0.1

@@ -17,6 +17,8 @@ from earward.inference.posterior import HALF_CIRCLE_DEG
 from earward_train.compact.device_law import DeviceLaw
 from earward_train.compact.table import smooth_basis
 
+# The priors and thresholds below were set by hand; no tuning of them is on record.
+
 # Factors on the prior's spread and on the places' noise, each with its probability.
 _WRONGNESS = ((1, 0.7), (3, 0.25), (8, 0.05))
 _SLOPPINESS = ((0.5, 0.3), (1, 0.5), (2.5, 0.2))
@@ -27,7 +29,7 @@ _ASTRAY_ODDS = 0.02
 
 _FEW_PLACES = 8  # Among more, one that is astray does little harm.
 _PLACE_DEG = 5.0
-_SPREAD_PER_DOUBT = 1.25  # A doubt is a mean absolute error.
+_SPREAD_PER_DOUBT = 1.25  # A doubt is a mean absolute error, and a normal's spread is sqrt(pi / 2) of that.
 
 
 class Warped(NamedTuple):

@@ -14,6 +14,7 @@ from earward.model import Model
 from earward_train.evaluation.evaluator import listener
 from earward_train.evaluation.tracks import Track
 
+# The terms of the score were set by hand.
 FOUND_DEG = 15.0
 # After a label starts and after it ends, its talker counts neither way for so long.
 SETTLING_S = 1.5

@@ -16,6 +16,7 @@ from earward_train.paper.split import Split
 from earward_train.recipe import Outcome
 from earward_train.trainer import Trainer, TrainingStage
 
+# These and the defaults of `ColdStart` were set by hand. benchmarks/cold_start.py measures the result.
 NARROW_WIDTHS = Widths(conv1=4, conv2=8, hidden=200, latent=4)
 
 _LEAD_SHARE = 0.1  # of the steps, in which only the labelled windows count

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-FRAMES = 31
-BINS = 127
+FRAMES = 31  # the paper's P
+BINS = 127  # the paper's K
 _SMALL = (7, 31)  # a sequence's shape after two convolutions of stride 2
-_DROPOUT = 0.5
-_MAX_VARIANCE = 10.0
-_MIN_VARIANCE = 1e-4  # Digital silence has a constant phase, whose density would grow without bound.
+_DROPOUT = 0.5  # as in the paper
+_MAX_VARIANCE = 10.0  # as in the paper
+_MIN_VARIANCE = 1e-4  # Set by hand. The density of digital silence's constant phase would grow without bound.
 
 
 class Widths(NamedTuple):

@@ -32,9 +32,9 @@ class Published:
 
     network: type[PaperVAE] = PaperVAE
     widths: Widths = PAPER_WIDTHS
-    alphas: tuple[float, ...] = (500, 1000, 2000, 5000, 10000)
+    alphas: tuple[float, ...] = (500, 1000, 2000, 5000, 10000)  # across the range that the paper searches
     steps: int = 43_000  # 100 passes over the paper's 110,000 sequences; the paper states no number
-    batch: int = 256
+    batch: int = 256  # this and the learning rate are the paper's
     learning_rate: float = 5e-5
 
     def __call__(self, split: Split, trainer: Trainer, spacing_m: float) -> Outcome:

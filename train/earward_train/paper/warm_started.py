@@ -22,6 +22,7 @@ from earward_train.trainer import Trainer, TrainingStage
 WARM_START = "warm start"
 WITH_ELBO = "warm start and ELBO"
 
+# These and the defaults of `WarmStarted` were set by hand, apart from the paper's widths. No tuning is on record.
 _MIXED_WINDOWS = 2
 _LABELLED_BATCH = 16
 _READ_BATCH = 256

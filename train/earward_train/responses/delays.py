@@ -8,13 +8,13 @@ from earward.datasets.dataset import DELAY_LAWS
 from earward.framing import RATE_HZ
 from earward_train.responses.response import Response
 
-# These span the direct sound, ahead of the first echoes.
+# These span the direct sound, ahead of the first echoes. They were set by hand.
 _BEFORE_SAMPLES = 32
 _AFTER_SAMPLES = 64
 
 _FFT_SAMPLES = 256
 _INTERPOLATION = 16
-_BAND_HZ = (300, 7000)
+_BAND_HZ = (300, 7000)  # set by hand
 
 
 def onset(samples: np.ndarray) -> int:

@@ -16,6 +16,7 @@ from earward.hardware.geometry import SOUND_SPEED_M_S
 from earward_train.stock.bodies import Body
 from earward_train.stock.draws import log_uniform
 
+# These were set by hand; no tuning of them is on record.
 RESPONSE_SAMPLES = 9600
 _OVERSAMPLING = 5
 _EARLY_SAMPLES = 2304

@@ -33,6 +33,8 @@ SQUARE = Array.ring(4, 0.0813)
 
 _HIDDEN = 32
 _RESPONSES = BANDS * POOLS
+
+# These were set by hand; no tuning of them is on record.
 _CONTRAST = 6.0
 _FIRST_GAINS = (8.0, 2.0)  # on the direct pool, for azimuth and elevation: it starts as a weighted SRP-PHAT
 

@@ -16,6 +16,8 @@ COARSE_HZ = np.linspace(0, RATE_HZ / 2, BINS + 1)
 
 _WAVENUMBERS = 2 * np.pi * np.maximum(COARSE_HZ, 1) / SOUND_SPEED_M_S
 _INCIDENCES = np.linspace(0, np.pi, 61)  # from facing the sound to facing away
+
+# These were set by hand; no tuning of them is on record.
 _RANK = 8
 _LARGEST_RADIUS_M = 0.11
 

@@ -24,6 +24,7 @@ from earward_train.stock.pool import make_pools, scene_makers
 from earward_train.stock.scenes import SceneMaker
 from earward_train.trainer import Curve, Trainer, TrainingStage, choose_device
 
+# These were set by hand; no tuning of them is on record.
 _STEPS_PER_READER_STEP = 4
 _ARRAY_SHARES = {"training": 0.48, "validation": 0.032}  # of the clips
 _ARRAY_STEP_SHARE = 0.327  # of the steps

@@ -25,6 +25,7 @@ from earward_train.stock.pool import features_of, run_trunk
 from earward_train.stock.scenes import CLIP_STEPS
 from earward_train.trainer import Trainer, TrainingStage
 
+# These were set by hand; no tuning of them is on record.
 _BATCH_SESSIONS = 4
 _BATCH_CLIPS = 3
 _BATCH_STEPS = 9

@@ -23,6 +23,7 @@ from earward_train.stock.pool import summarize
 from earward_train.stock.scenes import CLIP_STEPS
 from earward_train.trainer import Trainer, TrainingStage
 
+# These were set by hand; no tuning of them is on record.
 _BATCH_CLIPS = 12
 _BATCH_STEPS = 10  # consecutive steps of each clip; their windows overlap, and share the trunk's work
 _LEAD_STEPS = 8  # before them, for the running levels

@@ -17,6 +17,7 @@ from earward_train.stock.reader import DeviceReader
 from earward_train.stock.scenes import CLIP_STEPS, SESSION_CLIPS
 from earward_train.trainer import Trainer, TrainingStage
 
+# These were set by hand; no tuning of them is on record.
 _BATCH_SESSIONS = 96
 _STRETCH = 0.02  # Real reverberation may mislead in ways that the simulator's does not.
 

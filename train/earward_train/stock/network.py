@@ -26,6 +26,8 @@ _LEARNED_POOLS = 3
 POOLS = SUMS_SHAPE[0]
 _ABOVE_FLOOR_CUE = 1
 _RISE_CUE = 3
+
+# This limit and the layers' sizes were set by hand; no tuning of them is on record.
 _HEAVIEST = 5.0  # of a learned weight
 _PATCH_BINS = 8
 _PATCH_CHANNELS = 24
@@ -35,7 +37,7 @@ _HIDDEN = 64
 _BAND_PLACES = [
     np.arange(POOLS * 4 * BANDS).reshape(POOLS, 4, BANDS)[:, row].ravel().tolist() for row in (2, 3)
 ]
-_LABEL_WIDTH_DEG = 1.5
+_LABEL_WIDTH_DEG = 1.5  # set by hand
 
 
 def label_density(azimuth_deg: Tensor, angles_deg: np.ndarray = ANGLES_DEG) -> Tensor:

@@ -5,6 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+# This and the optimisers' other settings were set by hand; no tuning of them is on record.
 _LEARNING_RATE = 3e-3
 
 

@@ -15,6 +15,8 @@ from earward.files import atomic_file
 from earward.framing import RATE_HZ
 
 _BINS = FRAME_SAMPLES // 2 + 1
+
+# These were set by hand; no tuning of them is on record.
 _CLIPS = 48_000
 _CLIP_SAMPLES = 3 * RATE_HZ
 _FRAMES = 64

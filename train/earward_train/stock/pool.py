@@ -30,6 +30,8 @@ _CLIP = np.dtype(
         ("bend", "<f4"),
     ]
 )
+
+# These were set by hand; no tuning of them is on record.
 _SPEECH_SPEEDS = (0.87, 1.0, 1.17)
 _NOISE_SPEEDS = (0.6, 0.8, 1.0, 1.25, 1.6)
 _MAX_FILES = 1000  # of each folder: they are held in memory

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from earward.inference.views import VIEW_SIZE, mirror
 from earward_train.tensors import constant
 
+# These were set by hand; no tuning of them is on record.
 _HIDDEN = 160
 _UNITS = (0.1, 0.5, 0.3)  # of the log of the size, the bend and the skew
 
