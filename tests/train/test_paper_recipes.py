@@ -14,6 +14,7 @@ from earward_train.paper import variants
 from earward_train.paper.augment import Mixer
 from earward_train.paper.cold_start import ColdStart
 from earward_train.paper.networks import NormalPaperVAE, frames_of
+from earward_train.paper.objective import labelled_cost
 from earward_train.paper.published import Published, Supervised, is_labelled_step
 from earward_train.paper.split import Split
 from earward_train.paper.templates import pseudo_labels
@@ -25,6 +26,7 @@ from talker import SPACING_M, hush, talk
 from tiny_paper import ANGLES_DEG, KEPT_RUN, QUICK, TINY, write_takes
 
 CPU = torch.device("cpu")
+SEED = 0
 BRIEF = replace(QUICK, classifier_steps=3, decoder_steps=3, encoder_steps=2, elbo_steps=2)
 
 
@@ -143,12 +145,36 @@ def test_the_cnn_learns_from_the_labels_and_never_reads_the_rest(split, tmp_path
     assert split.accuracy(outcome.network) == 1
 
 
-def test_a_cold_start_learns_its_classes_and_then_reads_the_unlabelled_windows(split, tmp_path):
-    method, estimates = ColdStart(TINY, steps=100, learning_rate=0.003), []
-    for name, unlabelled in {"all": split.unlabelled, "one": split.unlabelled[:1]}.items():
-        torch.manual_seed(0)
-        outcome = method(replace(split, unlabelled=unlabelled), Trainer(tmp_path / name, 0, CPU), SPACING_M)
-        estimates.append(outcome.estimates_deg["cold start"])
-        assert split.accuracy(outcome.network) > 0.6  # Chance is a third.
-        assert "not known" in outcome.summary()
-    assert not np.array_equal(*estimates)
+def cold_start(split, folder, steps, learning_rate=0.003):
+    torch.manual_seed(SEED)
+    return ColdStart(TINY, steps, learning_rate=learning_rate)(split, Trainer(folder, SEED, CPU), SPACING_M)
+
+
+@torch.no_grad()
+def held_out_cost(split, vae, class_shift=0):
+    """The negative ELBO of the held-out windows, in nats. A shift gives each of them a wrong label."""
+    windows = split.corpus.windows(split.held_out)
+    classes = torch.as_tensor((split.classes(split.held_out) + class_shift) % len(ANGLES_DEG))
+    return float(labelled_cost(vae, windows, classes, noise=torch.zeros(len(windows), TINY.latent)).mean())
+
+
+def test_a_cold_start_learns_the_angles_and_the_phases_that_belong_to_each(split, tmp_path):
+    untrained = cold_start(split, tmp_path / "untrained", steps=1, learning_rate=0).network
+    outcome = cold_start(split, tmp_path / "trained", steps=200)
+    trained = outcome.network
+    assert split.accuracy(trained) > 0.6  # Chance is a third.
+    assert split.error_deg(trained) < 0.5 * split.error_deg(untrained)
+    cost = held_out_cost(split, trained)
+    assert cost < 0.85 * held_out_cost(split, untrained)
+    assert cost < 0.9 * min(held_out_cost(split, trained, class_shift) for class_shift in (1, 2))
+    assert "not known" in outcome.summary()
+
+
+def test_a_cold_start_reads_the_unlabelled_windows(split, tmp_path):
+    def estimates_deg(name, unlabelled):
+        outcome = cold_start(replace(split, unlabelled=unlabelled), tmp_path / name, steps=10)
+        return outcome.estimates_deg["cold start"]
+
+    with_all = estimates_deg("all", split.unlabelled)
+    assert np.array_equal(with_all, estimates_deg("again", split.unlabelled))
+    assert not np.array_equal(with_all, estimates_deg("one", split.unlabelled[:1]))

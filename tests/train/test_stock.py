@@ -1,9 +1,13 @@
+import copy
 from dataclasses import replace
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pyroomacoustics
 import pytest
 import torch
+from torch.nn.functional import binary_cross_entropy_with_logits
 
 from earward.hardware.array import Array
 from earward.model import Model
@@ -11,9 +15,13 @@ from earward_cli.main import main
 from earward_train.demo_speech import TEST_SPEECH
 from earward_train.excerpts import Excerpts
 from earward_train.run import Run, load_run
-from earward_train.stock import acoustics
+from earward_train.stock import acoustics, fit_array, fit_pair, pool
 from earward_train.stock.array_network import WholeStock
+from earward_train.stock.array_pool import array_pool
 from earward_train.stock.bodies import make_body
+from earward_train.trainer import Trainer
+
+SEED = 0
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -50,12 +58,92 @@ def test_calibration_starts_from_the_weights_that_the_stock_model_was_exported_f
     assert Run(WholeStock.shipped(), Excerpts.of([], [])).id == Model().info.run_id
 
 
-def test_train_stock_makes_a_run_that_has_learned(tmp_path):
-    arguments = ["--speech", TEST_SPEECH, "-o", tmp_path / "run", "--clips", 12, "--steps", 6]
-    assert main(["train-stock", *map(str, arguments)]) == 0
-    network = load_run(tmp_path / "run").network
-    assert torch.count_nonzero(network.head.steered_power.weight) == 96  # 72 of them start at zero
-    assert [each.name for each in (tmp_path / "run").iterdir()] == ["run.pt"]
-    assert main(["export", str(tmp_path / "run"), "-o", str(tmp_path / "mine.onnx"), "--float"]) == 0
+@pytest.fixture(scope="module")
+def brief_run(tmp_path_factory):
+    """The folder of a brief `train-stock`, and by the name of each stage, its network before the first step.
+
+    Its six devices are too few for the network that estimates a pair's size, so no test here judges that one.
+    """
+    folder = tmp_path_factory.mktemp("stock") / "run"
+    untrained = {}
+    fit = Trainer.fit
+
+    def copy_and_fit(trainer, stage, network, *rest):
+        untrained[stage.name] = copy.deepcopy(network).eval()
+        fit(trainer, stage, network, *rest)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Trainer, "fit", copy_and_fit)
+        arguments = ["--speech", TEST_SPEECH, "-o", folder, "--clips", 96, "--steps", 48, "--seed", SEED]
+        assert main(["train-stock", *map(str, arguments), "--device", "cpu"]) == 0
+    return folder, untrained
+
+
+@pytest.fixture(scope="module")
+def untrained(brief_run):
+    return brief_run[1]
+
+
+@pytest.fixture(scope="module")
+def trained(brief_run):
+    return load_run(brief_run[0]).network
+
+
+@pytest.fixture(scope="module")
+def held_out(tmp_path_factory):
+    """Six pairs and six arrays, in rooms and with a voice that the run was not trained on.
+
+    The run's own validation clips come from one room, which is too few to tell learning from luck.
+    """
+    trainer = Trainer(tmp_path_factory.mktemp("held-out"), 99, torch.device("cpu"))
+    make_maker = pool.scene_makers([TEST_SPEECH], [])["validation"]
+    return SimpleNamespace(
+        pairs=pool._pool("held out", make_maker, 96, trainer),
+        arrays=array_pool("held out", make_maker, 48, trainer),
+    )
+
+
+@torch.no_grad()
+def test_train_stock_lowers_the_error_of_a_pair(untrained, trained, held_out):
+    """Even untrained, the network is a weighted SRP-PHAT, so it starts well ahead of chance."""
+
+    def error_deg(network):
+        return fit_pair._error_deg(partial(fit_pair.predict, network), held_out.pairs)
+
+    assert error_deg(trained) < 0.85 * error_deg(untrained["stock"])
+
+
+@torch.no_grad()
+def test_train_stock_learns_to_detect_speech(untrained, trained, held_out):
+    def cross_entropy(network):
+        rng = np.random.default_rng(0)
+        batches = [fit_pair.predict(network, clips, rng) for clips in np.split(held_out.pairs, 8)]
+        return np.mean([binary_cross_entropy_with_logits(each.presence, each.speaking) for each in batches])
+
+    assert cross_entropy(trained) < 0.85 * cross_entropy(untrained["stock"])
+
+
+@torch.no_grad()
+def test_train_stock_lowers_the_loss_and_the_error_of_arrays(untrained, trained, held_out):
+    """This stage starts from the pair's trained trunk, so its error may fall only a little.
+
+    The loss falls clearly, but it would with wrong angles too, since it also scores the detection of speech.
+    """
+    sessions = 2 * held_out.arrays  # each twice, turned and cut anew
+    rng = np.random.default_rng(0)
+    scenes = [fit_array._scene(path, rng, crowded=False) for path in sessions]
+
+    def loss(network):
+        outputs = fit_array._predict(network, scenes)
+        return np.mean([fit_array._loss(scene, *each) for scene, each in zip(scenes, outputs, strict=True)])
+
+    assert loss(trained.arrays) < 0.9 * loss(untrained["array"])
+    assert fit_array._error_deg(trained.arrays, sessions) < fit_array._error_deg(untrained["array"], sessions)
+
+
+def test_train_stock_leaves_one_file_which_exports_for_pairs_and_arrays(brief_run, tmp_path):
+    folder, _ = brief_run
+    assert [each.name for each in folder.iterdir()] == ["run.pt"]
+    assert main(["export", str(folder), "-o", str(tmp_path / "mine.onnx"), "--float"]) == 0
     assert Model(tmp_path / "mine.onnx").can_adapt
     assert Model(tmp_path / "mine.onnx", array="uma-8").can_adapt
