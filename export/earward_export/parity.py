@@ -21,6 +21,7 @@ class Limits:
     decoder_phase_rad: float
 
 
+# Set by hand; no tuning is on record.
 LIMITS = {"float": Limits(1e-3, 0.01, 1e-3), "int8": Limits(0.1, 0.2, 0.1)}
 
 
@@ -48,7 +49,8 @@ class Parity:
 
 def timed(run: Callable[[Feed], list[np.ndarray]], feeds: list[Feed]) -> tuple[Outputs, float]:
     """The outputs for each feed, and the median milliseconds that one took."""
-    outputs, seconds = [], []
+    outputs = []
+    seconds = []
     for feed in feeds:
         began = time.perf_counter()
         outputs.append(run(feed))

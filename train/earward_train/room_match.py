@@ -8,6 +8,7 @@ from earward.framing import WINDOW_STEPS
 from earward_train.excerpts import Excerpts
 from earward_train.vae import DirectionNetwork, SemiSupervisedVAE
 
+# These were set by hand; no tuning of them is on record.
 _MIN_MATCH = 0.2
 _MIN_RIPPLE = 0.015  # mean square; below it, echoes drown what there is to recognise
 _MIN_TALK = 32  # excerpts
@@ -23,7 +24,8 @@ def training_match(network: DirectionNetwork, excerpts: Excerpts) -> float | Non
     if (is_talk := np.isnan(excerpts.azimuth_deg)).sum() >= _MIN_TALK:
         excerpts = Excerpts(*(each[is_talk] for each in excerpts))
     cues, phasors = excerpts.features(network.features)
-    labels, latent = torch.eye(len(network.angles_deg)), torch.zeros(network.latent_size)
+    labels = torch.eye(len(network.angles_deg))
+    latent = torch.zeros(network.latent_size)
     ripples = Ripples(lambda index: network.generate(labels[index], latent)[0].numpy())
     sums = np.zeros(2)
     with torch.no_grad():

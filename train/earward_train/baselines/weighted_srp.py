@@ -10,6 +10,7 @@ from earward.hardware.geometry import steering
 from earward.inference.features import stft
 from earward_train.baselines.base import DEGREE_GRID, Microphones
 
+# These were set by hand; no tuning of them is on record.
 _BACKGROUND_PERCENTILE = 20
 _MOST_STEPS = 2000  # of a recording, from which its background is found
 
@@ -49,7 +50,8 @@ def background_power(blocks: Iterable[np.ndarray]) -> np.ndarray:
         if number % stride == 0:
             kept.append(_power(stft(step)))
         if len(kept) == _MOST_STEPS:
-            kept, stride = kept[::2], 2 * stride
+            kept = kept[::2]
+            stride = 2 * stride
     return np.percentile(np.concatenate(kept), _BACKGROUND_PERCENTILE, axis=0).astype(np.float32)
 
 
@@ -62,7 +64,8 @@ class WeightedSrp:
         angles_deg: np.ndarray = DEGREE_GRID,
         weighting: Weighting | None = None,
     ) -> None:
-        self.angles_deg, self._weighting = angles_deg, weighting or Weighting()
+        self.angles_deg = angles_deg
+        self._weighting = weighting or Weighting()
         self.background: np.ndarray | float = 0.0
         self._steering = steering(microphones.delay_s(DEGREE_GRID)).conj().T
         self._distances_deg = np.abs(DEGREE_GRID[:, None] - angles_deg)

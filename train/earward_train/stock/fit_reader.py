@@ -17,6 +17,7 @@ from earward_train.stock.reader import DeviceReader
 from earward_train.stock.scenes import CLIP_STEPS, SESSION_CLIPS
 from earward_train.trainer import Trainer, TrainingStage
 
+# These were set by hand; no tuning of them is on record.
 _BATCH_SESSIONS = 96
 _STRETCH = 0.02  # Real reverberation may mislead in ways that the simulator's does not.
 
@@ -29,7 +30,8 @@ class Sessions(NamedTuple):
     @classmethod
     @torch.no_grad()
     def heard_by(cls, network: StockNetwork, clips: np.ndarray, trainer: Trainer) -> "Sessions":
-        sessions, evidence = clips.reshape(-1, SESSION_CLIPS), []
+        sessions = clips.reshape(-1, SESSION_CLIPS)
+        evidence = []
         with trainer.progress("evidence", len(sessions)) as advance:
             for session in sessions:
                 steps = summarize(network, session["samples"] / np.float32(32768), CLIP_STEPS - 2)
@@ -79,7 +81,9 @@ def fit_reader(
         sessions: Sessions, indices: np.ndarray, rng: np.random.Generator
     ) -> list[tuple[Tensor, Tensor]]:
         """After each pass, the errors and the doubts."""
-        (views, truth), belief, found = sessions.draw(indices, rng), FIRST_BELIEF, []
+        (views, truth) = sessions.draw(indices, rng)
+        belief = FIRST_BELIEF
+        found = []
         for _ in range(PASSES):
             change, doubts = reader(torch.from_numpy(views.through(belief)).to(trainer.device))
             found.append(((change - change.new_tensor(truth - belief)).abs(), doubts))

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from earward.inference.views import VIEW_SIZE, mirror
 from earward_train.tensors import constant
 
+# These were set by hand; no tuning of them is on record.
 _HIDDEN = 160
 _UNITS = (0.1, 0.5, 0.3)  # of the log of the size, the bend and the skew
 
@@ -24,8 +25,10 @@ class DeviceReader(nn.Module):
             nn.Linear(_HIDDEN, 6),
         )
         order, signs = mirror()
-        self.order, self.signs = nn.Buffer(torch.tensor(order), persistent=False), constant(signs)
-        self.units, self.mirrored = constant(np.array(_UNITS)), constant(np.array([1, 1, -1, 1, 1, 1]))
+        self.order = nn.Buffer(torch.tensor(order), persistent=False)
+        self.signs = constant(signs)
+        self.units = constant(np.array(_UNITS))
+        self.mirrored = constant(np.array([1, 1, -1, 1, 1, 1]))
 
     def forward(self, view: Tensor) -> tuple[Tensor, Tensor]:
         """From `(batch, VIEW_SIZE)` to the change in the belief and the doubt that is left, each `(batch, 3)`."""
