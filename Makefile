@@ -55,7 +55,7 @@ stock: .venv/.train
 		--noise "$(DATA)/noise/train" --noise "$(DATA)/noise/events_train" -o build/stock --force
 	$(BIN)/earward export build/stock -o edge/earward/stock.onnx --force
 	$(BIN)/python -m earward_train.stock.ship build/stock
-	$(BIN)/python -m earward_train.stock.pace --speech "$(DATA)/speech/train" --speech "$(DATA)/speech/children_train" \
+	$(BIN)/python -m earward_train.stock.fit_rate_classifier --speech "$(DATA)/speech/train" --speech "$(DATA)/speech/children_train" \
 		--noise "$(DATA)/noise/train" --noise "$(DATA)/noise/events_train"
 
 # Runs the base install's aarch64 wheels as a Cortex-A53. Needs qemu-user-static.

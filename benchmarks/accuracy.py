@@ -12,7 +12,7 @@ import scoreboard
 import trained
 from earward import Localizer
 from earward.audio.audio_file import duration_s, read_pair
-from earward.datasets.dataset import Dataset
+from earward.tools.datasets.dataset import Dataset
 from earward_train.evaluation import WEIGHTED_SRP, Evaluator
 from earward_train.responses import ResponseSet, load_responses
 from earward_train.simulation import CLASSROOM, LIVING_ROOM, Calibration, Grid, Room, simulate

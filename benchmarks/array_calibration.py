@@ -41,10 +41,8 @@ def calibrate(
         work / "data", room, _TAKES, speech=speech / "train", test_speech=voices, clips=4, seed=seed
     )
     mismatch(work / "data", np.random.default_rng(seed).normal(0, skew_samples, len(array)))
-    run, stock = (
-        trained.train(datasets["train"].folder, work / "run", seed, "labels-only"),
-        Model(array=array),
-    )
+    run = trained.train(datasets["train"].folder, work / "run", seed, "labels-only")
+    stock = Model(array=array)
     models = {"calibrated": run.model(), "stock": stock, "stock, adapted": adapted(stock, datasets["train"])}
     return Evaluator.of_dataset(datasets["test"]).compare(models, [WEIGHTED_SRP], try_label_grid=False), run
 
@@ -53,9 +51,11 @@ def main() -> int:
     parser = scoreboard.parser(__doc__)
     add_split_argument(parser)
     parser.add_argument("--rooms", type=int, default=4)
-    arguments, board = parser.parse_args(), scoreboard.Scoreboard()
+    arguments = parser.parse_args()
+    board = scoreboard.Scoreboard()
     for case, skew_samples in {"sphere": 0.0, "sphere, with unequal delays in its channels": 0.2}.items():
-        comparisons, runs = [], []
+        comparisons = []
+        runs = []
         for seed in range(first := FIRST_SEEDS[arguments.split] + 1000, first + arguments.rooms):
             with tempfile.TemporaryDirectory() as work:
                 comparison, run = calibrate(

@@ -65,7 +65,8 @@ def on_a_sphere(seed: int) -> Array:
 def _raised(room: Room, rng: np.random.Generator) -> Response:
     """20 to 60 degrees above an array on a table."""
     while True:
-        rise, height_m = np.radians(rng.uniform(20, 60)), rng.uniform(1.2, 1.8) - room.array_m[2]
+        rise = np.radians(rng.uniform(20, 60))
+        height_m = rng.uniform(1.2, 1.8) - room.array_m[2]
         position = room.position(rng.uniform(-180, 180), height_m / np.tan(rise)) + np.array([0, 0, height_m])
         if room.holds(position):
             return room.response(position)
@@ -117,7 +118,8 @@ class ArraySessions:
     def _session(
         self, seed: int, array: Array, snr_db: float = 20, *, raised: bool = False, sphere: bool = False
     ) -> Session:
-        rng, room = np.random.default_rng([seed, 7]), random_room(seed)
+        rng = np.random.default_rng([seed, 7])
+        room = random_room(seed)
         room = replace(room, array=array, spacing_m=array.span_m, sphere=sphere)
         room = replace(room, array_m=(*room.array_m[:2], 0.75)) if raised else room
         venue = SimulatedVenue(room)

@@ -15,17 +15,22 @@ from earward.hardware.array import Array
 from odas import LEVELS, Odas
 from speed import pipeline
 
-_PAIR, _FOUR, _EIGHT = "a pair", "4 microphones", "8 microphones"
-_CROWD, _ODAS = "4 microphones, three talkers, --talkers 4", "the same through ODAS"
+_PAIR = "a pair"
+_FOUR = "4 microphones"
+_EIGHT = "8 microphones"
+_CROWD = "4 microphones, three talkers, --talkers 4"
+_ODAS = "the same through ODAS"
 
 
 def main() -> int:
     parser = scoreboard.parser(__doc__)
     Odas.add_arguments(parser)
     parser.add_argument("--repeats", type=int, default=7)
-    arguments, board = parser.parse_args(), scoreboard.Scoreboard()
+    arguments = parser.parse_args()
+    board = scoreboard.Scoreboard()
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    sessions, odas = ArraySessions(arguments.data, "test", 2), Odas.given(arguments)
+    sessions = ArraySessions(arguments.data, "test", 2)
+    odas = Odas.given(arguments)
     arrays = {_FOUR: SQUARE, _EIGHT: Array.ring(8, 0.1), "16 microphones": Array.ring(16, 0.3)}
     audio = {
         name: np.concatenate([each.samples for each in sessions.simulated(array)])

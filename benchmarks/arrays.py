@@ -21,7 +21,9 @@ from earward_train.evaluation import WEIGHTED_SRP, Evaluator, listener
 from odas import LEVELS, Odas
 from talker_scenes import add_split_argument
 
-AT_ONCE, ADAPTED, TRACKED = "at once", "adapted", "tracked"
+AT_ONCE = "at once"
+ADAPTED = "adapted"
+TRACKED = "tracked"
 _MILDER = "the same, milder"
 _OVER_SRP = {"r3vival": 0.85, "square, 20 dB": 0.7, "square, 5 dB": 0.5, "sphere": 0.9}
 _OVER_ODAS = {"r3vival": 0.7, "square, 20 dB": 0.5, "square, 5 dB": 0.5, "sphere": None}
@@ -71,7 +73,8 @@ def score(session: Session, path: Path | None, odas: Odas | None, figures: Figur
         assert result.elevation_error_deg is not None
         figures[name].append(result.error_deg)
         figures[f"{name} up"].append(result.elevation_error_deg)
-    first, turn_s = comparison.results[AT_ONCE], session.labels[0].end_s or 0
+    first = comparison.results[AT_ONCE]
+    turn_s = session.labels[0].end_s or 0
     assert first.confidence is not None
     figures[_MILDER].append(np.abs(wrapped(milder_srp_deg(session, comparison.t) - first.true_deg)))
     figures["confidence"].append(first.confidence)
@@ -144,7 +147,8 @@ def main() -> int:
     )
     parser.add_argument("--cases", default="", help="only those with this in their name")
     parser.add_argument("--model", type=Path, help="another stock model")
-    arguments, board = parser.parse_args(), scoreboard.Scoreboard()
+    arguments = parser.parse_args()
+    board = scoreboard.Scoreboard()
     for case, made in ArraySessions(arguments.data, arguments.split, arguments.rooms).cases().items():
         if arguments.cases in case:
             check_case(board, case, made(), arguments.model, Odas.given(arguments))

@@ -10,7 +10,7 @@ import numpy as np
 import scoreboard
 import trained
 from earward import Localizer
-from earward.diagnosis.room_fit import POOR_FIT
+from earward.checks.faults import POOR_FIT
 from earward.model import STOCK_SPACINGS_M, Model
 from earward_train.evaluation import WEIGHTED_SRP, Evaluator, adapted
 from earward_train.responses import ResponseSet, load_responses

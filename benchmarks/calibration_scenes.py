@@ -10,8 +10,8 @@ import numpy as np
 import soundfile
 
 from earward.audio.audio_file import read_pair
-from earward.datasets.dataset import Dataset, Label, Recording, load_dataset, write_info, write_labels
 from earward.framing import RATE_HZ
+from earward.tools.datasets.dataset import Dataset, Label, Recording, load_dataset, write_info, write_labels
 from earward_train.responses import Response, ResponseSet, load_responses
 from earward_train.simulation import LIVING_ROOM, Noise, Room, SimulatedVenue, Speech, random_room, render
 from earward_train.simulation.venue import MeasuredVenue, Venue

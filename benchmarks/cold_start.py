@@ -11,7 +11,7 @@ import numpy as np
 import torch
 
 import scoreboard
-from earward.datasets.dataset import load_dataset
+from earward.tools.datasets.dataset import load_dataset
 from earward_train.corpus import read_corpus
 from earward_train.paper.cold_start import NARROW_WIDTHS, ColdStart
 from earward_train.paper.networks import PaperCNN

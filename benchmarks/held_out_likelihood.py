@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from earward.datasets.dataset import Dataset
 from earward.hardware.geometry import free_field_delay_s, steering
+from earward.tools.datasets.dataset import Dataset
 from earward_train.compact.vae import CompactVAE
 from earward_train.corpus import read_corpus, thinned
 from earward_train.paper.truncated_normal import TruncatedNormal

@@ -12,6 +12,7 @@ from array_scenes import SQUARE
 from conversation_scenes import Conversations, Scene
 from earward import Localizer, Utterance
 from earward.hardware.array import wrapped
+from earward.pipeline import Slot
 from earward_train.evaluation.talkers import FOUND_DEG
 from talker_scenes import add_split_argument
 
@@ -47,16 +48,18 @@ def cancelling(scene: Scene) -> list[Utterance]:
 
 
 def discarding(scene: Scene) -> list[Utterance]:
-    """With the sieve taken away: the loudspeaker's sector is ignored, and no more."""
+    """With the canceller taken away: the loudspeaker's sector is ignored, and no more."""
     localizer = Localizer(array=scene.array, ignore=[sector_of(scene)])
-    localizer._sieve = None
+    localizer.pipeline.stages = [each for each in localizer.pipeline.stages if each.slot is not Slot.CANCEL]
     return [
         each for each in localizer.events(scene.samples) + localizer.flush() if isinstance(each, Utterance)
     ]
 
 
 def tally(scene: Scene, utterances: list[Utterance]) -> Tally:
-    found, false, misplaced = set(), 0, 0
+    found = set()
+    false = 0
+    misplaced = 0
     for each in (each for each in utterances if each.end > scene.judged_from_s):
         during = [
             label
@@ -85,7 +88,8 @@ def main() -> int:
         "--rooms", type=int, default=16, help="for a pair's two main cases; the others have fewer"
     )
     parser.add_argument("--cases", default="", help="only those with this in their name")
-    arguments, board = parser.parse_args(), scoreboard.Scoreboard()
+    arguments = parser.parse_args()
+    board = scoreboard.Scoreboard()
     many, few = (
         Conversations(arguments.data, arguments.split, rooms)
         for rooms in (arguments.rooms, arguments.rooms // 3)
@@ -104,7 +108,8 @@ def main() -> int:
         if arguments.cases not in case:
             continue
         scenes = list(made())
-        ours, before = total(scenes, cancelling), total(scenes, discarding)
+        ours = total(scenes, cancelling)
+        before = total(scenes, discarding)
         for name, each in (("cancelling", ours), ("only ignoring its sector", before)):
             false = f"{each.false / each.minutes:.2f} false and {each.misplaced / each.minutes:.2f} misplaced a minute"
             board.report(f"{case}, {name}", f"{each.found:.0f} of {each.utterances:.0f} found; {false}")

@@ -20,7 +20,8 @@ from earward_train.responses import Response, load_responses
 from earward_train.simulation import Noise, SimulatedVenue, Speech, random_room, reverberate
 from earward_train.simulation.venue import MeasuredVenue, Venue
 
-_SECONDS, _LEAD_S = 8.0, 1.0
+_SECONDS = 8.0
+_LEAD_S = 1.0
 _SEEDS = {"test": 880_000, "train": 810_000}
 _HEADS = {
     "test": ("surrey_anechoic", "surrey_room_a", "surrey_room_b", "air_stairway_3m"),
@@ -145,7 +146,8 @@ class Runs:
 
 
 def _late(run: Run, samples: float, ppm: float = 0, channel: int = 0) -> Run:
-    changed, fine = run.samples.copy(), signal.resample_poly(run.samples[:, channel], 8, 1)
+    changed = run.samples.copy()
+    fine = signal.resample_poly(run.samples[:, channel], 8, 1)
     changed[:, channel] = np.interp(
         8 * (np.arange(len(changed)) * (1 - ppm / 1e6) - samples), np.arange(len(fine)), fine
     )

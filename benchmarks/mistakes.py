@@ -25,7 +25,8 @@ from earward.model import Model
 from mistake_scenes import MISTAKES, MISTAKES_OF_A_PAIR, MISTAKES_OF_AN_ARRAY, Pipe, Run, Runs, piped
 from talker_scenes import add_split_argument
 
-_CONFIDENT, _WRONG_DEG = 0.7, 15.0
+_CONFIDENT = 0.7
+_WRONG_DEG = 15.0
 _LIVE_BYTES = 4000  # at a time, so that the checks cannot look ahead
 
 
@@ -43,7 +44,8 @@ class _Warnings(logging.Handler):
 
 def listen(pipe: Pipe, *, checks: bool = True) -> Outcome:
     """As the daemon does."""
-    warnings, estimates = _Warnings(logging.WARNING), []
+    warnings = _Warnings(logging.WARNING)
+    estimates = []
     logging.getLogger("earward").handlers = [warnings]
     with tempfile.NamedTemporaryFile(suffix=".raw") as file:
         Path(file.name).write_bytes(pipe.data)
@@ -58,10 +60,12 @@ def listen(pipe: Pipe, *, checks: bool = True) -> Outcome:
 
 
 def false_alarms(board: scoreboard.Scoreboard, case: str, runs: Iterable[Run]) -> list[bool]:
-    alarms, layouts = [], cycle(((16_000, "<i2"), (48_000, "<i4"), (16_000, "<f4"), (44_100, "<i2")))
+    alarms = []
+    layouts = cycle(((16_000, "<i2"), (48_000, "<i4"), (16_000, "<f4"), (44_100, "<i2")))
     for number, run in enumerate(runs):
         pipe = piped(run, *next(layouts))
-        checked, plain = listen(pipe), listen(pipe, checks=False)
+        checked = listen(pipe)
+        plain = listen(pipe, checks=False)
         lost_s = (len(plain.estimates) - len(checked.estimates)) * STEP_S
         alarms.append(bool(checked.warnings) or lost_s >= 1)
         if alarms[-1]:
@@ -75,7 +79,9 @@ def false_alarms(board: scoreboard.Scoreboard, case: str, runs: Iterable[Run]) -
 def mistakes(board: scoreboard.Scoreboard, kind: str, runs: list[Run], wanted: str) -> None:
     own = MISTAKES_OF_A_PAIR if kind == "pair" else MISTAKES_OF_AN_ARRAY
     for name, (spoil, words) in (each for each in (MISTAKES | own).items() if wanted in each[0]):
-        named, wrong_s, other = 0, [], ""
+        named = 0
+        wrong_s = []
+        other = ""
         for run in runs:
             estimates, warnings = listen(spoil(run))
             named += (is_named := bool(re.search(words, warnings)))
@@ -93,7 +99,8 @@ def mistakes(board: scoreboard.Scoreboard, kind: str, runs: list[Run], wanted: s
 def cost(board: scoreboard.Scoreboard, kind: str, runs: list[Run]) -> None:
     """With and without them in turn, a second at a time, so that a busy moment hits both alike."""
     localizers = [Localizer(array=runs[0].array, check_channels=each) for each in (True, False)]
-    samples, cpu_s = np.vstack([run.samples for run in runs] * 3).astype(np.float32), np.zeros(2)
+    samples = np.vstack([run.samples for run in runs] * 3).astype(np.float32)
+    cpu_s = np.zeros(2)
     for second in np.array_split(samples, len(samples) // RATE_HZ):
         for index, localizer in enumerate(localizers):
             began = time.process_time()
@@ -112,7 +119,8 @@ def main() -> int:
     )
     parser.add_argument("--only", choices=["clean", "mistakes", "cost"])
     parser.add_argument("--cases", default="", help="only those with this in their name")
-    arguments, board = parser.parse_args(), scoreboard.Scoreboard()
+    arguments = parser.parse_args()
+    board = scoreboard.Scoreboard()
     pipe_source.READ_BYTES = _LIVE_BYTES
     if arguments.only in (None, "clean"):
         alarms = [

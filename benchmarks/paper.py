@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from earward.datasets.dataset import load_dataset, write_labels
+from earward.tools.datasets.dataset import load_dataset, write_labels
 from earward_export.exporter import export
 from earward_train.compact.device_law import DeviceLaw
 from earward_train.compact.fit import new_vae

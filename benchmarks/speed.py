@@ -35,10 +35,13 @@ _ONE_THREAD = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"
 class SteppedPcm(Source):
     """16-bit PCM in blocks of so many steps."""
 
-    name, rate_hz, board = "benchmark", RATE_HZ, None
+    name = "benchmark"
+    rate_hz = RATE_HZ
+    board = None
 
     def __init__(self, samples: np.ndarray, steps: int) -> None:
-        self._steps, self.channels = steps, samples.shape[1]
+        self._steps = steps
+        self.channels = samples.shape[1]
         self._pcm = (32767 * samples).astype("<i2").tobytes()
 
     def blocks(self) -> Iterator[Block]:
@@ -80,11 +83,13 @@ def srp_call(window: np.ndarray) -> Callable[[], object]:
 
 def score_cpu(board: scoreboard.Scoreboard, speech: np.ndarray, silence: np.ndarray, repeats: int) -> None:
     window = np.ascontiguousarray(speech[RATE_HZ : RATE_HZ + _PEER_SAMPLES].T)
-    srp, microphones = srp_call(window), Microphones(DEFAULT_SPACING_M)
+    srp = srp_call(window)
+    microphones = Microphones(DEFAULT_SPACING_M)
     ours = GccPhat(microphones), WeightedSrp(microphones)
     rounds = []
     for _ in range(repeats):  # in turn, so that a busy moment hits all alike
-        (speech_ms, lines), (silence_ms, _) = pipeline(speech), pipeline(silence)
+        (speech_ms, lines) = pipeline(speech)
+        (silence_ms, _) = pipeline(silence)
         per_step = [speech_ms * STEP_SAMPLES / len(speech), silence_ms * STEP_SAMPLES / len(silence)]
         peers = [
             cpu_ms(srp, _PEER_CALLS),

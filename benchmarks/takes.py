@@ -12,7 +12,7 @@ import scoreboard
 from calibration_scenes import TAKES_DEG, Scene, Scenes
 from earward.model import Model
 from earward_train.compact.calibration import calibrate, calibrator_of
-from earward_train.compact.calibrator import Lesson, Parts
+from earward_train.compact.calibrator import Parts, TrainingSplit
 from earward_train.compact.device_law import DeviceLaw
 from earward_train.compact.fit import new_vae
 from earward_train.compact.table import FREE_FIELD
@@ -27,9 +27,9 @@ from talker_scenes import add_split_argument
 
 ADAPTED = "stock, adapted on the talk"
 AT_ONCE = "stock, at once"
-LESSONS = [(0, True), (2, False), (3, False), (3, True), (7, False), (7, True)]
+SPLITS = [(0, True), (2, False), (3, False), (3, True), (7, False), (7, True)]
 ABLATIONS = {
-    "without the reader": Parts(reader=False),
+    "without the size estimate": Parts(size_estimate=False),
     "without the decoder": Parts(decoder=False),
     "without the unlabelled term": Parts(unlabelled_term=False),
     "without z": Parts(latent=False),
@@ -64,7 +64,9 @@ def score(scene: Scene, scratch: Path, *, ablate: bool, check: bool) -> dict[str
             return calibrate(corpus, trainer, spacing_m).network
         calibrator = calibrator_of(corpus, trainer, spacing_m, parts)
         believed = calibrator.corpus
-        return calibrator.fit(Lesson("all", believed.labelled, believed.unlabelled, believed.labelled[:0], 1))
+        return calibrator.fit(
+            TrainingSplit("all", believed.labelled, believed.unlabelled, believed.labelled[:0], 1)
+        )
 
     stock = Model(None, spacing_m)
     learned = adapted(stock, scene.training(0, talk=True))
@@ -72,7 +74,7 @@ def score(scene: Scene, scratch: Path, *, ablate: bool, check: bool) -> dict[str
         name: error(new_vae(DeviceLaw.of(model.device), np.empty(0), FREE_FIELD, spacing_m))
         for name, model in ((AT_ONCE, stock), (ADAPTED, learned))
     }
-    errors |= {named(*each): error(trained(part(*each), Parts())) for each in LESSONS}
+    errors |= {named(*each): error(trained(part(*each), Parts())) for each in SPLITS}
     for name, parts in ABLATIONS.items() if ablate else ():
         errors[f"{named(3, True)}, {name}"] = error(trained(part(3, True), parts))
     comparison = Evaluator.of_dataset(scene.test()).compare(
@@ -102,7 +104,7 @@ def check_case(board: scoreboard.Scoreboard, case: str, scenes: list[dict[str, f
         board.check(
             "  3 takes and talk over 7 takes", means[named(3, True)] / means[named(7, False)], "<=", 1.1
         )
-    for takes, talk in LESSONS:
+    for takes, talk in SPLITS:
         rival = ADAPTED if talk else AT_ONCE
         board.check(
             f"  {named(takes, talk)} over {rival}", means[named(takes, talk)] / means[rival], "<=", 1.05

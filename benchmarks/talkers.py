@@ -15,7 +15,7 @@ from earward.dataset import Label
 from earward.framing import STEP_S
 from earward.hardware.array import wrapped
 from earward.messages import Event
-from earward.tracking.several_talkers import MAX_TALKERS
+from earward.tracking.stages import MAX_TALKERS
 from earward_train.evaluation.talkers import FOUND_DEG, SETTLING_S, TalkerScores, listed_deg, score_talkers
 from odas import LEVELS, Odas, Tracks
 from talker_scenes import add_split_argument

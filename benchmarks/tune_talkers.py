@@ -1,4 +1,4 @@
-"""Searches the settings of `Voting` on validation data, for the one set that serves every case best."""
+"""Searches the settings of `TrackerSettings` on validation data, for the one set that serves every case best."""
 
 import sys
 from dataclasses import asdict, replace
@@ -11,11 +11,14 @@ from conversation_scenes import PAIR, Conversations, Scene
 from earward.audio.steps import steps_of
 from earward.framing import STEP_S
 from earward.hardware.mounting import Mounting
-from earward.inference.analyzer import Analyzer, Heard
+from earward.inference.stages import FeatureStage, NetworkStage
 from earward.messages import Event
 from earward.model import Model
-from earward.tracking.crowd import Voting
-from earward.tracking.several_talkers import MAX_TALKERS, SeveralTalkers
+from earward.pipeline import Pipeline
+from earward.step import Step, Window
+from earward.tracking.multi_tracker import TrackerSettings
+from earward.tracking.several_talkers import SeveralTalkers
+from earward.tracking.stages import MAX_TALKERS
 from earward_train.evaluation.talkers import TalkerScores, listed_deg, score_talkers
 from talkers import F1_TARGETS, right_ids, walker_kept
 
@@ -24,34 +27,36 @@ _SEARCHED = (
     "sharpness",
     "window_share",
     "vagueness",
-    "leaning",
+    "track_odds",
     "near_deg",
     "memory",
     "birth",
     "birth_share",
-    "takeover",
+    "quick_birth",
     "apart_deg",
     "together_deg",
-    "crowding",
+    "neighbour_penalty",
     "active",
-    "waking",
-    "fading",
+    "resume_strength",
+    "death_share",
     "trust_in_window",
     "reach_deg",
     "widening",
     "scatter",
     "first_speed_deg",
-    "haste_deg",
+    "acceleration_deg",
     "coasting_s",
 )
 
-Prepared = tuple[Scene, Model, list[Heard | None]]
+Prepared = tuple[Scene, Model, list[Window | None]]
 
 
 def prepare(scene: Scene) -> Prepared:
     """The network runs once."""
     model = Model(array=scene.array)
-    windows = Analyzer(model).analyze(list(steps_of([scene.samples])))
+    steps = [Step(0, samples, len(scene.array)) for samples in steps_of([scene.samples])]
+    Pipeline([FeatureStage(model), NetworkStage(model)]).run(steps)
+    windows = [step.window for step in steps]
     nothing = np.empty(0)
     slim = [
         each._replace(features=(nothing, nothing), history=nothing) if each and each.verdict else None
@@ -60,19 +65,19 @@ def prepare(scene: Scene) -> Prepared:
     return scene, model, slim
 
 
-def replay(prepared: Prepared, voting: Voting) -> list[Event]:
+def replay(prepared: Prepared, settings: TrackerSettings) -> list[Event]:
     _, model, windows = prepared
-    follower = SeveralTalkers(model, Mounting(), MAX_TALKERS, voting)
+    follower = SeveralTalkers(model, Mounting(), MAX_TALKERS, settings)
     events = []
     for step, heard in enumerate(windows, 1):
         events += follower.hear(heard, step * STEP_S) if heard else follower.wait(step * STEP_S)
     return events + follower.finish(len(windows) * STEP_S)
 
 
-def figures(cases: dict[str, list[Prepared]], voting: Voting) -> dict[str, float]:
+def figures(cases: dict[str, list[Prepared]], settings: TrackerSettings) -> dict[str, float]:
     found = {}
     for case, scenes in cases.items():
-        runs = [(each[0], replay(each, voting)) for each in scenes]
+        runs = [(each[0], replay(each, settings)) for each in scenes]
         if case in F1_TARGETS:
             scores = (
                 score_talkers(listed_deg(events), scene.labels, scene.seconds) for scene, events in runs
@@ -86,7 +91,7 @@ def figures(cases: dict[str, list[Prepared]], voting: Voting) -> dict[str, float
     return found
 
 
-def search(cases: dict[str, list[Prepared]], best: Voting, trials: int) -> Voting:
+def search(cases: dict[str, list[Prepared]], best: TrackerSettings, trials: int) -> TrackerSettings:
     """A random walk that keeps what is better. Falling short of a target counts twice."""
     rng = np.random.default_rng(0)
     best_score = -np.inf
@@ -104,10 +109,10 @@ def search(cases: dict[str, list[Prepared]], best: Voting, trials: int) -> Votin
             )
             for name, by in factors.items()
         }
-        found = figures(cases, voting := replace(best, **changes))
+        found = figures(cases, settings := replace(best, **changes))
         score = sum(figure + min(figure - F1_TARGETS.get(case, 0.95), 0) for case, figure in found.items())
         if score > best_score:
-            best = voting
+            best = settings
             best_score = score
             print(
                 trial, changes, {case: round(float(figure), 3) for case, figure in found.items()}, flush=True
@@ -131,7 +136,9 @@ def main() -> int:
     print(
         asdict(
             search(
-                {case: list(map(prepare, each)) for case, each in made.items()}, Voting(), arguments.trials
+                {case: list(map(prepare, each)) for case, each in made.items()},
+                TrackerSettings(),
+                arguments.trials,
             )
         )
     )

@@ -10,6 +10,7 @@ import pytest
 import soundfile
 
 from earward_cli.main import cli, main
+from listening import environment
 from talker import talk
 
 ROOT = Path(__file__).parents[1]
@@ -23,20 +24,19 @@ FORBIDDEN = {
 
 # Within `earward`, each row may import only from itself and the rows above it.
 LAYERS = (
-    "errors framing extras",
-    "messages files state_folder text table",
+    "errors framing extras old_formats",
+    "messages files text table state_folder",
     "hardware",
+    "step pipeline",
     "audio",
-    "inference model",
-    "tracking cancelling",
-    "diagnosis",
+    "inference model old_formats.stock_model_1",
+    "checks cancelling learning tracking",
     "localizer",
-    "diagnosis.doctor",
-    "datasets dataset generation",
     "sinks",
     "daemon",
-    "watch",
+    "tools dataset generation",
 )
+STAGE_FOLDERS = {"checks", "cancelling", "learning", "tracking"}
 
 
 def modules():
@@ -89,6 +89,44 @@ def test_the_folders_of_the_runtime_import_one_way():
     arrows = [(name, other) for name, imports in runtime.items() for other in imports & runtime.keys()]
     assert arrows
     assert [(name, other) for name, other in arrows if layer(other) > layer(name)] == []
+
+
+def test_the_folders_of_the_stages_know_nothing_of_each_other():
+    folders = {name: name.split(".")[1] for name in modules() if name.startswith("earward.")}
+    arrows = {
+        (folders[name], folders[other])
+        for name, imports in modules().items()
+        if name in folders
+        for other in imports & folders.keys()
+    }
+    assert ("tracking", "step") in arrows
+    assert [arrow for arrow in arrows if len(STAGE_FOLDERS.intersection(arrow)) == 2] == []
+
+
+def test_what_is_switched_off_is_not_imported(tmp_path):
+    soundfile.write(tmp_path / "talk.wav", talk(30), 16000)
+    script = "import sys; from earward_cli.main import main; main(); print(*sys.modules)"
+
+    def loaded(*options):
+        command = [sys.executable, "-c", script, "listen", str(tmp_path / "talk.wav"), *options]
+        return set(subprocess.check_output(command, text=True, env=environment()).splitlines()[-1].split())
+
+    by_option = {
+        "earward.cancelling": ["--ignore", "-60:-30"],
+        "earward.tracking.multi_tracker": ["--talkers", "2"],
+        "earward.inference.transients": ["--no-vad"],
+        "earward.hardware.device_file": ["--state", str(tmp_path / "state")],
+    }
+    plain = loaded()
+    assert by_option.keys() <= loaded(*(word for words in by_option.values() for word in words))
+    never = {
+        "earward.tools",
+        "earward.old_formats",
+        "earward.checks.array_stage",
+        "earward.sinks.sink_thread",
+    }
+    assert plain & {*by_option, *never} == set()
+    assert {"earward.learning"} <= plain - loaded("--no-adapt")
 
 
 def test_no_modules_import_each_other_in_a_circle():

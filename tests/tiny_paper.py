@@ -4,7 +4,7 @@ from pathlib import Path
 
 import soundfile
 
-from earward.datasets.dataset import load_dataset
+from earward.tools.datasets.dataset import load_dataset
 from earward_train.paper.layers import Widths
 from earward_train.paper.warm_started import WarmStarted
 from talker import RATE_HZ, talk

@@ -8,12 +8,12 @@ import click
 import numpy as np
 
 from earward.audio.audio_file import duration_s
-from earward.datasets.dataset import LABELS_FILE, load_dataset
-from earward.datasets.recording.checks import nearest_stock_model
-from earward.datasets.recording.plan import Plan, degrees
 from earward.errors import AudioError, ModelError
+from earward.inference.classifier import Model
 from earward.inference.posterior import median_deg
-from earward.model import Model
+from earward.tools.datasets.dataset import LABELS_FILE, load_dataset
+from earward.tools.recording.checks import nearest_stock_model
+from earward.tools.recording.plan import Plan, degrees
 from earward_cli.recorder import Recorder
 
 _AGAIN = "Give the same command again: what was recorded is kept."
@@ -106,7 +106,8 @@ class CalibrationJob:
     def _compare(self) -> None:
         from earward_train.evaluation import Evaluator, adapted
 
-        dataset, model = load_dataset(self.folder, need_labels=False), Model(self._model)
+        dataset = load_dataset(self.folder, need_labels=False)
+        model = Model(self._model)
         stock = Model(array=dataset.array) if dataset.array else nearest_stock_model(model.spacing_m)
         models = {"the calibrated model": model, "the stock model": adapted(stock, dataset)}
         results = Evaluator.of_dataset(load_dataset(self._check), model.spacing_m).compare(models, []).results

@@ -11,8 +11,8 @@ from earward.audio.audio_file import read_pair
 from earward.dataset import Label
 from earward.files import atomic_file
 from earward.framing import RATE_HZ
+from earward.inference.classifier import Model
 from earward.localizer import Localizer
-from earward.model import Model
 from earward_train.demo_speech import TEST_SPEECH
 from earward_train.evaluation import WEIGHTED_SRP, Evaluator
 from earward_train.simulation import LIVING_ROOM, Noise, SimulatedVenue, Speech, render
@@ -29,10 +29,8 @@ _SHOWN = (0, 1, 2, 3, 4, 5, 12)  # the first round, and the first place again
 def _record(path: Path) -> list[Label]:
     venue = SimulatedVenue(replace(LIVING_ROOM, spacing_m=DIAMETER_MM / 1000, sphere=True))
     rng = np.random.default_rng(0)
-    turns, clips = (
-        [venue.at(*place)[0] for place in _ROUNDS * _PLACES],
-        Speech.load(TEST_SPEECH).clips(rng, _TURN_S),
-    )
+    turns = [venue.at(*place)[0] for place in _ROUNDS * _PLACES]
+    clips = Speech.load(TEST_SPEECH).clips(rng, _TURN_S)
     samples = np.concatenate([render(next(clips), turn, venue, Noise(), rng) for turn in turns])
     samples[:, 1] = np.roll(samples[:, 1], 1)
     with atomic_file(path) as partial:
@@ -46,13 +44,15 @@ def show_adaptation(folder: Path) -> Iterator[str]:
     """Write the recording to `folder`, yielding the text to show."""
     yield f"People talk around two microphones on a {DIAMETER_MM} mm ball, in a simulated living room."
     yield "The sound card delivers one channel a sample late. No method is told of either, and there are no labels."
-    labels, model = _record(folder / RECORDING), Model(None, DIAMETER_MM / 1000)
+    labels = _record(folder / RECORDING)
+    model = Model(None, DIAMETER_MM / 1000)
     learner = Localizer(model, smooth=False, adapt=True)
     evaluator = Evaluator.of_audio([(read_pair(folder / RECORDING), labels)], model.spacing_m)
     comparison = evaluator.compare(
         {"adapting": lambda: learner, "--no-adapt": model}, [WEIGHTED_SRP], try_label_grid=False
     )
-    results, turn = comparison.results.values(), (comparison.t - 0.1) // _TURN_S
+    results = comparison.results.values()
+    turn = (comparison.t - 0.1) // _TURN_S
     row = "{:>8}{:>6}{:>14}{:>14}{:>14}".format
     yield "Median direction and mean error in degrees, from 0.32 s at a time:"
     yield row("second", "true", *comparison.results)

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from earward.audio.audio_file import read_pair
-from earward.datasets.dataset import Dataset
+from earward.inference.classifier import Model
 from earward.localizer import Localizer
 from earward.messages import Estimate, topic_prefix
-from earward.model import Model
+from earward.tools.datasets.dataset import Dataset
 from earward_export.exporter import export
 from earward_train.evaluation import WEIGHTED_SRP, Comparison, Evaluator
 from earward_train.run import load_run
@@ -24,7 +24,8 @@ _SHOWN_LINES = 3
 
 
 def _lines(test: Dataset, model: Model) -> Iterator[str]:
-    recording, localizer = test.recordings[0], Localizer(model)
+    recording = test.recordings[0]
+    localizer = Localizer(model)
     events = localizer.events(read_pair(recording.path)) + localizer.flush()
     estimates = [event for event in events if isinstance(event, Estimate)]
     yield f"A new voice at {recording.labels[0].azimuth_deg:.0f} degrees:"

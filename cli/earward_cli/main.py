@@ -10,7 +10,6 @@ import sys
 import click
 
 from earward.errors import EarwardError
-from earward.extras import explain_missing
 from earward_cli import commands
 
 
@@ -65,6 +64,8 @@ def main(arguments: list[str] | None = None) -> int:
     except EarwardError as error:
         return _fail(str(error))
     except ModuleNotFoundError as error:
+        from earward.extras import explain_missing
+
         cure = explain_missing(error)
         if cure is None:
             raise

@@ -11,7 +11,7 @@ from earward_cli.option_types import number, together
 if TYPE_CHECKING:
     from earward.audio.sources import Source
     from earward.hardware.device_file import Hardware
-    from earward.model import Model
+    from earward.inference.classifier import Model
 
 log = logging.getLogger(__name__)
 
@@ -40,10 +40,12 @@ model_options = together(
 
 def open_model(path: Path | None, spacing_mm: float | None, source: "Source") -> "Model":
     """The stock model takes its spacing from the array or the option, or else from the source's board."""
-    from earward.model import Model
-    from earward_cli.array_choice import suggest_array
+    from earward.inference.classifier import Model
 
-    suggest_array(source)
+    if source.array or (source.lasting_name and not source.board):
+        from earward_cli.array_choice import suggest_array
+
+        suggest_array(source)
     if source.array:
         return Model(path, array=source.array)
     model = _pair_model(path, spacing_mm, source)
@@ -62,7 +64,7 @@ def open_model(path: Path | None, spacing_mm: float | None, source: "Source") ->
 
 
 def _pair_model(path: Path | None, spacing_mm: float | None, source: "Source") -> "Model":
-    from earward.model import DEFAULT_SPACING_M, Model
+    from earward.inference.classifier import DEFAULT_SPACING_M, Model
 
     if path is not None or spacing_mm is not None:
         return Model(path, None if spacing_mm is None else spacing_mm / 1000)

@@ -12,14 +12,14 @@ import click
 
 from earward.audio.sources import Block, SourceSettings, open_source
 from earward.daemon.loop import stopping_on_signals
-from earward.datasets.recording import ambient, checks
-from earward.datasets.recording.controls import Controls
-from earward.datasets.recording.guide import Guide
-from earward.datasets.recording.plan import Plan
-from earward.datasets.recording.store import Store
-from earward.datasets.recording.take_cutter import TakeCutter
 from earward.errors import SettingsError
 from earward.localizer import Localizer
+from earward.tools.recording import ambient, checks
+from earward.tools.recording.controls import Controls
+from earward.tools.recording.guide import Guide
+from earward.tools.recording.plan import Plan
+from earward.tools.recording.store import Store
+from earward.tools.recording.take_cutter import TakeCutter
 from earward_cli.model_options import open_model
 
 
@@ -35,17 +35,24 @@ class Recorder:
         spacing_mm: float | None,
         button: bool,
     ) -> None:
-        self._stack, self._source, self._button, self._array = stack, source, button, settings.array
+        self._stack = stack
+        self._source = source
+        self._button = button
+        self._array = settings.array
         if self._array and len(self._array) == 2:  # It is stored as any pair is.
-            spacing_mm, self._array = 1000 * self._array.span_m, None
-        self.audio = audio = stack.enter_context(open_source(source, settings))
-        self.store = store = self.store_in(folder)
+            spacing_mm = 1000 * self._array.span_m
+            self._array = None
+        audio = stack.enter_context(open_source(source, settings))
+        self.audio = audio
+        store = self.store_in(folder)
+        self.store = store
         if spacing_mm is not None:
             store.note_spacing(spacing_mm / 1000)
         elif self._array is None and store.spacing_m is None and audio.board and audio.board.spacing_m:
             store.note_spacing(audio.board.spacing_m)
         if self._array:
-            self._spacing_m, self._model = self._array.span_m, open_model(None, None, audio)
+            self._spacing_m = self._array.span_m
+            self._model = open_model(None, None, audio)
             self._wiring = audio.wiring
         else:
             self._spacing_m = store.spacing_m or open_model(None, None, audio).spacing_m

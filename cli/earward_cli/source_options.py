@@ -8,7 +8,6 @@ from typing import Any
 
 import click
 
-from earward.audio.formats import format_named
 from earward.hardware.boards import BOARDS, board_named
 from earward_cli.option_types import together
 
@@ -19,6 +18,12 @@ def parse_pair(text: str) -> tuple[int, int]:
     if not match:
         raise ValueError(f"{text!r} is not two channel numbers such as 0,1.")
     return int(match[1]), int(match[2])
+
+
+def _sample_format(text: str) -> str:
+    from earward.audio.pcm import format_named
+
+    return format_named(text)
 
 
 def _reference(text: str) -> int:
@@ -78,7 +83,7 @@ _add_options = together(
     click.option(
         "--format",
         "sample_format",
-        type=format_named,
+        type=_sample_format,
         metavar="FORMAT",
         help="Of raw PCM or the device: s16le, s24le, s32le, f32le ..., or ALSA's name.  [raw default: s16le]",
     ),
@@ -112,7 +117,6 @@ def source_options(function: Callable[..., Any]) -> Callable[..., Any]:
         **others: Any,
     ) -> Any:
         from earward.audio.sources import SourceSettings
-        from earward_cli.array_choice import with_array
 
         first, second = pair or (0, 1)
         settings = SourceSettings(
@@ -124,7 +128,10 @@ def source_options(function: Callable[..., Any]) -> Callable[..., Any]:
             channels,
             reference=reference,
         )
-        settings = with_array(settings, array, swap, _first(others.get("source")), others.get("model"))
+        if array is not None or others.get("model") is not None:
+            from earward_cli.array_choice import with_array
+
+            settings = with_array(settings, array, swap, _first(others.get("source")), others.get("model"))
         settings = replace(settings, is_chosen=bool(pair or settings.array))
         refuse_with_array(settings.array, pair=pair, spacing_mm=others.get("spacing_mm"))
         return function(source_settings=settings, **others)

@@ -2,7 +2,7 @@
 
 import click
 
-from earward.datasets.recording.plan import WALKING_S, Plan
+from earward.tools.recording.plan import WALKING_S, Plan
 from earward_cli.option_types import number, number_range, together
 
 take_options = together(

@@ -44,7 +44,8 @@ def run(*command: str | Path, env: dict[str, str] | None = None) -> str:
 
 def unpack_python(folder: Path) -> Path:
     """Debian's arm64 Python and its libraries, fetched by an apt whose state lies in `folder`."""
-    root, apt = folder / "root", folder / "apt"
+    root = folder / "root"
+    apt = folder / "apt"
     if not (root / "proc/cpuinfo").exists():
         for part in ("lists/partial", "archives/partial"):
             (apt / part).mkdir(parents=True, exist_ok=True)
@@ -77,7 +78,8 @@ def unpack_python(folder: Path) -> Path:
 
 def install_wheels(folder: Path) -> Path:
     """Earward's wheel and what it requires, from wheels alone, which shows that it needs no compiler."""
-    site, wheels = folder / "site", folder / "wheels"
+    site = folder / "site"
+    wheels = folder / "wheels"
     for old in (site, wheels):
         shutil.rmtree(old, ignore_errors=True)
     pip = (sys.executable, "-m", "pip")
@@ -118,7 +120,9 @@ def main() -> int:
     folder = parser.parse_args().folder.resolve()
     if shutil.which(QEMU) is None:
         sys.exit(f"{QEMU} is missing. Run: sudo apt-get install qemu-user-static")
-    root, site, audio = unpack_python(folder), install_wheels(folder), folder / "talkers.flac"
+    root = unpack_python(folder)
+    site = install_wheels(folder)
+    audio = folder / "talkers.flac"
     write_talkers(audio)
 
     python = (
@@ -134,7 +138,8 @@ def main() -> int:
     env = {"PYTHONHOME": str(root / "usr"), "PYTHONPATH": str(site)}
     machine = run(*python, "-c", "import platform; print(platform.machine())", env=env).strip()
     listen = ("-m", "earward_cli", "listen", audio, "--no-smooth")
-    arm, here = angles(run(*python, *listen, env=env)), angles(run(sys.executable, *listen))
+    arm = angles(run(*python, *listen, env=env))
+    here = angles(run(sys.executable, *listen))
     shared = arm.keys() & here.keys()
     worst_deg = max((abs(arm[t] - here[t]) for t in shared), default=np.inf)
     print(f"{machine}: {len(arm)} estimates; this CPU: {len(here)}; at the same times: {len(shared)}")

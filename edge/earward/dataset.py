@@ -1,5 +1,5 @@
-"""The public names for reading a dataset. See `earward.datasets`."""
+"""The public names for reading a dataset. See `earward.tools.datasets`."""
 
-from earward.datasets.dataset import Dataset, Label, Recording, load_dataset
+from earward.tools.datasets.dataset import Dataset, Label, Recording, load_dataset
 
 __all__ = ["Dataset", "Label", "Recording", "load_dataset"]

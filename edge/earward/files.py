@@ -14,7 +14,6 @@ import logging
 import os
 import re
 import shutil
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain, count
@@ -41,6 +40,15 @@ def refuse_overwrite(path: Path, force: bool) -> None:
         clear_leftovers(path)
     if not force and path.exists() and not (path.is_dir() and not any(path.iterdir())):
         raise SettingsError(f"{path} already exists. Choose another name, or add --force to replace it.")
+
+
+def make_state_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as cause:
+        raise SettingsError(
+            f"{folder} cannot be a folder for the state ({cause.strerror}). Give --state another."
+        ) from cause
 
 
 @contextmanager
@@ -133,7 +141,10 @@ def _clear(folder: Path, target_name: str | None) -> None:
         with suppress(OSError), _lock_file(folder / name) as lock:
             if _take_lock(lock, folder / name):
                 _remove_work_folder(folder / name)
-    _clear_old_leftovers(folder, names, target_name)
+    if not all(map(_WORK_NAME.fullmatch, names)):
+        from earward.old_formats.leftovers import clear_old_leftovers
+
+        clear_old_leftovers(folder, names, target_name, _put_back)
 
 
 @contextmanager
@@ -199,45 +210,3 @@ def _put_back(earlier: Path, path: Path) -> None:
     free = next(each for each in chain([path], others) if not os.path.lexists(each))
     earlier.rename(free)
     log.warning("A command was stopped while it replaced %s. The earlier folder is kept as %s.", path, free)
-
-
-# Old formats. The rest of this file only clears what release 0.2 and earlier left. They wrote NAME.SUFFIX as
-# .partial-NAME-PID.SUFFIX, set a folder aside as .replaced-PID.SUFFIX, and held no lock.
-
-_OLD_PARTIAL = re.compile(r"\.partial-(?P<stem>.+)-(?P<ending>[0-9]{1,7}(?P<suffix>\.[^.]+)?)")
-_OLD_REPLACED = re.compile(r"\.replaced-[0-9]{1,7}(\.[^.]+)?")
-# A user's own file could be named in that way. So its NAME must be one of these, or the one that is being written.
-_OLD_TARGETS = re.compile(
-    r".+\.(onnx|pt|npy|npz|clips)|(take|speech)-[0-9]+\.wav|(labels|truth|mics)\.csv|labels\.csv\.[0-9]+\.bak"
-    r"|(dataset|device|mute|experiment)\.json|(labels|positions|reverberation)\.(csv|md|png)|report\.html"
-)
-# With no lock to ask, only time shows that the writer is dead. This is a generous choice, not a measured one.
-_OLD_ABANDONED_S = 3600
-
-
-def _clear_old_leftovers(folder: Path, names: list[str], target_name: str | None) -> None:
-    set_aside = set(filter(_OLD_REPLACED.fullmatch, names))
-    for match in filter(None, map(_OLD_PARTIAL.fullmatch, names)):
-        partial = folder / match[0]
-        name = match["stem"] + (match["suffix"] or "")
-        replaced = f".replaced-{match['ending']}"
-        with suppress(OSError):
-            if partial.is_dir():
-                if replaced in set_aside and not (folder / name).exists():
-                    _put_back(folder / replaced, folder / name)
-                    set_aside.remove(replaced)
-                if name == target_name and _is_abandoned(partial):
-                    shutil.rmtree(partial)
-            elif (name == target_name or _OLD_TARGETS.fullmatch(name)) and _is_abandoned(partial):
-                partial.unlink()
-    for replaced in sorted(set_aside):
-        # It may be waste, or the only copy of a dataset, and nothing tells which.
-        log.warning(
-            "%s looks like a folder that an earlier release was replacing. Delete it, or rename it to keep it.",
-            folder / replaced,
-        )
-
-
-def _is_abandoned(partial: Path) -> bool:
-    newest_s = max(each.lstat().st_mtime for each in (partial, *partial.rglob("*")))
-    return time.time() - newest_s > _OLD_ABANDONED_S

@@ -7,8 +7,8 @@ from earward.inference.classifier import (
     STOCK_SPACINGS_M,
     Model,
     check_stock_spacing,
-    spacing_inputs,
 )
+from earward.old_formats.stock_model_1 import spacing_inputs
 
 __all__ = [
     "DEFAULT_SPACING_M",

@@ -12,7 +12,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from earward.errors import SettingsError
-from earward.files import clear_leftovers, exclusive
+from earward.files import clear_leftovers, exclusive, make_state_folder
 
 log = logging.getLogger(__name__)
 
@@ -42,13 +42,8 @@ class StateFolder:
     @classmethod
     def claim(cls, path: Path) -> "StateFolder":
         """Make the folder if need be. All who claim it within one process share the right to write."""
-        try:
-            path.mkdir(parents=True, exist_ok=True)
-            status = path.stat()
-        except OSError as cause:
-            raise SettingsError(
-                f"{path} cannot be a folder for the state ({cause.strerror}). Give --state another."
-            ) from cause
+        make_state_folder(path)
+        status = path.stat()
         key = (os.getpid(), status.st_dev, status.st_ino)
         with _claiming:
             earlier = _claims.get(key)

@@ -56,7 +56,8 @@ def _candidate_encodings(content: bytes) -> tuple[str, ...]:
             return (encoding,)
     # Without a mark, UTF-16 shows in the zero half of each ASCII character.
     head = content[:1024]
-    even_zeros, odd_zeros = head[::2].count(0), head[1::2].count(0)
+    even_zeros = head[::2].count(0)
+    odd_zeros = head[1::2].count(0)
     if max(even_zeros, odd_zeros) > len(head) / 4:
         return ("utf-16-be" if even_zeros > odd_zeros else "utf-16-le",)
     return ("utf-8",) if content.startswith(codecs.BOM_UTF8) else ("utf-8", "cp1252")

@@ -10,9 +10,9 @@ import numpy as np
 from earward.errors import ModelError, SettingsError
 from earward.files import atomic_file, refuse_overwrite
 from earward.framing import WINDOW_STEPS
-from earward.inference.model_file import ModelInfo, array_path, decoder_path, make_session, reader_path
+from earward.inference.model_file import ModelInfo, array_path, decoder_path, make_session, size_network_path
 from earward.inference.posterior import AngleGrid
-from earward.inference.views import VIEW_SIZE
+from earward.learning.size_estimator import VIEW_SIZE
 from earward_export.graphs import Feed, Generator, StreamingClassifier, nodes_of, run_torch, serialize, trace
 from earward_export.parity import LIMITS, Outputs, Parity, compare, phase_error_rad, timed
 from earward_export.quantize import quantize
@@ -125,7 +125,7 @@ def _decoder(vae: SemiSupervisedVAE, info: ModelInfo) -> tuple[bytes, float]:
     return content, error_rad
 
 
-def _reader(network: AdaptiveStockNetwork, info: ModelInfo) -> bytes:
+def _size_network(network: AdaptiveStockNetwork, info: ModelInfo) -> bytes:
     """It runs seldom, so it stays float."""
     feeds = [
         {"view": view}
@@ -148,7 +148,7 @@ def export(run: Run, path: Path, *, int8: bool = True, force: bool = False) -> E
         or path.name.lower().endswith((".decoder.onnx", ".reader.onnx", ".array.onnx"))
     ):
         raise SettingsError(f"{path} is no name for a model. Give a file name such as kitchen.onnx")
-    for target in (path, decoder_path(path), reader_path(path), array_path(path)):
+    for target in (path, decoder_path(path), size_network_path(path), array_path(path)):
         refuse_overwrite(target, force)
     network = run.network
     precision = "int8" if int8 else "float"
@@ -175,7 +175,7 @@ def export(run: Run, path: Path, *, int8: bool = True, force: bool = False) -> E
     if isinstance(network, SemiSupervisedVAE):
         contents[decoder_path(path)], decoder_error_rad = _decoder(network, info)
     if isinstance(network, AdaptiveStockNetwork):
-        contents[reader_path(path)] = _reader(network, info)
+        contents[size_network_path(path)] = _size_network(network, info)
     if isinstance(network, WholeStock) and run.array_excerpts:
         contents[array_path(path)] = _classifier(
             network.arrays, run.array_excerpts, replace(info, role="array")

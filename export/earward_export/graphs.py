@@ -12,10 +12,11 @@ import onnxscript.optimizer
 import torch
 from torch import Tensor, nn
 
-from earward.inference import classifier, decoder, size_estimator
+from earward.inference import array_graphs, classifier, decoder
 from earward.inference.scan import FREE_AXES
+from earward.learning import size_estimator
 from earward_train.stock.array_network import ArrayNetwork
-from earward_train.stock.reader import DeviceReader
+from earward_train.stock.size_network import SizeNetwork
 from earward_train.vae import DirectionNetwork, SemiSupervisedVAE
 
 Feed = dict[str, np.ndarray]
@@ -45,9 +46,9 @@ class Generator(nn.Module):
 
 
 _OUTPUTS = {
-    StreamingClassifier: classifier.OUTPUTS + classifier.LATER_OUTPUTS + classifier.LEARNED_OUTPUTS,
+    StreamingClassifier: classifier.OUTPUTS + classifier.LATER_OUTPUTS + array_graphs.LEARNED_OUTPUTS,
     Generator: decoder.OUTPUTS,
-    DeviceReader: size_estimator.OUTPUTS,
+    SizeNetwork: size_estimator.OUTPUTS,
 }
 
 
@@ -69,7 +70,7 @@ def hushed() -> Iterator[None]:
         logging.disable(before)
 
 
-def trace(module: StreamingClassifier | Generator | DeviceReader, example: Feed) -> onnx.ModelProto:
+def trace(module: StreamingClassifier | Generator | SizeNetwork, example: Feed) -> onnx.ModelProto:
     """The float graph. Its inputs are named and shaped as in `example`, but the array network's fit any array."""
     is_free = isinstance(module, StreamingClassifier) and isinstance(module.network, ArrayNetwork)
     free = [dict.fromkeys(FREE_AXES.get(name, ()), torch.export.Dim.DYNAMIC) for name in example]

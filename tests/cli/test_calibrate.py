@@ -10,8 +10,8 @@ import pytest
 import soundfile
 
 from earward import Localizer
-from earward.datasets.dataset import load_dataset
 from earward.hardware.array_boards import find_array
+from earward.tools.datasets.dataset import load_dataset
 from earward_cli.main import main
 from earward_train.compact import fit
 from listening import EARWARD, PATIENCE_S, earward, environment, median_deg, payloads

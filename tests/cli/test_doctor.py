@@ -6,7 +6,7 @@ import soundfile
 
 from earward.daemon.mute import MuteSwitch
 from earward.daemon.mute_file import MuteFile
-from earward.diagnosis.doctor.cures import cure
+from earward.tools.doctor.cures import cure
 from earward_cli.main import main
 from talker import hush, talk
 

@@ -5,8 +5,8 @@ import pytest
 import soundfile
 import torch
 
-from earward.datasets.dataset import load_dataset
 from earward.hardware.array_boards import find_array
+from earward.tools.datasets.dataset import load_dataset
 from earward_cli.main import main
 from earward_train.compact import fit
 from earward_train.corpus import read_corpus

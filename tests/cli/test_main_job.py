@@ -16,11 +16,11 @@ import torch
 
 from earward import Localizer
 from earward.audio.audio_file import read_pair
-from earward.datasets.dataset import load_dataset
 from earward.errors import ModelError, SettingsError
 from earward.files import exclusive
 from earward.inference.decoder import Decoder
 from earward.model import Model
+from earward.tools.datasets.dataset import load_dataset
 from earward_cli.main import main
 from earward_export import exporter
 from earward_train import trainer

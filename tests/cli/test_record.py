@@ -17,7 +17,7 @@ from gpiozero.pins.mock import MockFactory
 
 from bridge.wire import PATIENCE_S, wait_until
 from earward.audio.audio_file import duration_s, read_pair
-from earward.datasets.dataset import load_dataset
+from earward.tools.datasets.dataset import load_dataset
 from earward_cli.main import main
 from listening import EARWARD
 from talker import RATE_HZ, hush, talk

@@ -14,7 +14,7 @@ from earward.messages import Talker
 from earward.sinks import home_assistant, odas_feed
 from earward.sinks.odas_feed import OdasFeed, parse_address
 from earward.sinks.odas_format import OdasFormat
-from earward.tracking.snapshot import Snapshot
+from earward.tracking.snapshots import Snapshot
 from earward_cli.main import main
 from listening import earward, payloads, pcm, wait_until
 from odas_reader import Server

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from rich.console import Console
 
 from earward.messages import Estimate, Health
-from earward.watch.dashboard import Dashboard
+from earward.tools.watch.dashboard import Dashboard
 from listening import earward, pcm
 from talker import talk
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from earward.datasets.dataset import load_dataset
 from earward.errors import SettingsError
 from earward.files import atomic_file, atomic_folder, clear_leftovers, refuse_overwrite, write_atomically
+from earward.tools.datasets.dataset import load_dataset
 
 PREAMBLE = """
 import os, shutil, sys

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from earward import Localizer
-from earward.datasets.dataset import Label, load_dataset
 from earward.errors import DatasetError, SettingsError
 from earward.model import Model
+from earward.tools.datasets.dataset import Label, load_dataset
 from earward_train.baselines import Microphones, SrpPhat, locate
 from earward_train.demo_speech import TEST_SPEECH
 from earward_train.evaluation import Evaluator, Result, calibration_error

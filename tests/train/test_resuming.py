@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 import torch
 
-from earward.datasets.dataset import load_dataset
 from earward.errors import ModelError, SettingsError
 from earward.framing import STEP_SAMPLES
+from earward.tools.datasets.dataset import load_dataset
 from earward_train import trainer, training
 from earward_train.compact import fit as compact_fit
 from earward_train.excerpts import EXCERPT_STEPS, Excerpts

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from earward.datasets.dataset import load_dataset
 from earward.errors import DatasetError, SettingsError
+from earward.tools.datasets.dataset import load_dataset
 from earward_train.demo_speech import TEST_SPEECH, TRAIN_SPEECH
 from earward_train.evaluation import Evaluator
 from earward_train.simulation import (

@@ -16,12 +16,12 @@ from torch import Tensor
 
 from earward.audio.audio_file import duration_s, read_blocks
 from earward.audio.steps import steps_of
-from earward.datasets.dataset import Dataset, Recording
 from earward.errors import DatasetError
 from earward.framing import WINDOW_S, WINDOW_STEPS
 from earward.hardware.array import Array
-from earward.inference.analyzer import SPEECH_PROBABILITY
-from earward.inference.voiced_windows import VoicedWindows
+from earward.inference.stages import SPEECH_PROBABILITY
+from earward.inference.vad import VoicedWindows
+from earward.tools.datasets.dataset import Dataset, Recording
 from earward_train.excerpts import EXCERPT_STEPS, Excerpts
 from earward_train.vae import DirectionNetwork
 from earward_train.window_labels import window_labels

@@ -6,8 +6,8 @@ import zlib
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
-from earward.datasets.dataset import Label, Recording
 from earward.hardware.array import Array
+from earward.tools.datasets.dataset import Label, Recording
 
 _FINGERPRINT_BYTES = 1 << 20  # Stored runs hold checksums of so many, so it must not change.
 

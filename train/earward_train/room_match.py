@@ -3,8 +3,8 @@
 import numpy as np
 import torch
 
-from earward.diagnosis.room_fit import Ripples
 from earward.framing import WINDOW_STEPS
+from earward.learning.room_fit import Ripples
 from earward_train.excerpts import Excerpts
 from earward_train.vae import DirectionNetwork, SemiSupervisedVAE
 

@@ -33,7 +33,7 @@ class Run:
 
     network: DirectionNetwork
     excerpts: Excerpts
-    room_match: float | None = None  # see earward.diagnosis.room_fit
+    room_match: float | None = None  # see earward.learning.room_fit
     array_excerpts: Excerpts | None = None  # of a stock run, for its array network
 
     @property

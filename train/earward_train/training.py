@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from earward.datasets.dataset import Dataset
 from earward.errors import SettingsError
 from earward.framing import STEP_S
+from earward.tools.datasets.dataset import Dataset
 from earward_train.corpus import Corpus, read_corpus
 from earward_train.recipe import Outcome, find_recipe
 from earward_train.report import write_report

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from earward.datasets.dataset import Label
 from earward.framing import RATE_HZ, STEP_SAMPLES, WINDOW_SAMPLES
+from earward.tools.datasets.dataset import Label
 
 
 def window_labels(

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from earward.datasets.recording.plan import Plan, is_ring, limit_deg
 from earward.extras import require
+from earward.tools.recording.plan import Plan, is_ring, limit_deg
 from earward_cli.config_option import config_option
 from earward_cli.option_types import number_range
 from earward_cli.source_options import source_options

@@ -13,7 +13,8 @@ from earward_cli.source_options import source_options
 if TYPE_CHECKING:
     from earward.audio.sources import SourceSettings
 
-_LIVE_S, _FILE_S = 16, 120
+_LIVE_S = 16
+_FILE_S = 120
 
 
 def _print_devices() -> None:
@@ -29,7 +30,7 @@ def _print_devices() -> None:
 
 def _print_mute(state: Path) -> None:
     from earward.daemon.mute_file import MuteFile
-    from earward.diagnosis.doctor.mute import mute_finding
+    from earward.tools.doctor.mute import mute_finding
 
     file = MuteFile(state)
     holders = file.holders()
@@ -80,8 +81,8 @@ def command(
     and the microphone is examined while you talk. The exit code is 1 if there is a problem.
     """
     from earward.audio.sources import open_sources
-    from earward.diagnosis.doctor.device import Stored
-    from earward.diagnosis.doctor.examination import Examination, capture
+    from earward.tools.doctor.device import Stored
+    from earward.tools.doctor.examination import Examination, capture
 
     is_file = bool(source) and Path(source[0]).is_file()
     sides = not source if sides is None else sides

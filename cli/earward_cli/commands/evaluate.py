@@ -78,8 +78,8 @@ def command(
 
     DATASET is a folder with labels.csv, or another file of labels in one, such as truth.csv.
     """
-    from earward.datasets.dataset import load_dataset
-    from earward.model import DEFAULT_SPACING_M, Model
+    from earward.inference.classifier import DEFAULT_SPACING_M, Model
+    from earward.tools.datasets.dataset import load_dataset
     from earward_train import evaluation
 
     dataset = load_dataset(dataset_path, array=array, pair=pair)

@@ -11,7 +11,7 @@ from earward_cli.option_types import number_range
 from earward_cli.source_options import pair_options, refuse_with_array
 
 if TYPE_CHECKING:
-    from earward.generation import Phases
+    from earward.tools.generation import Phases
 
 _log = logging.getLogger(__name__)
 
@@ -99,8 +99,8 @@ def _generate(
 ) -> "Phases":
     import numpy as np
 
-    from earward.generation import Generator
     from earward.hardware.array_boards import find_array
+    from earward.tools.generation import Generator
 
     refuse_with_array(array, pair=pair)
     rng = np.random.default_rng(seed)

@@ -1,12 +1,12 @@
 """`earward listen`"""
 
+import os
 import signal
-import socket
 import sys
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -16,7 +16,9 @@ from earward_cli.model_options import hardware_of, is_spacing_a_guess, model_opt
 from earward_cli.source_options import source_options
 
 if TYPE_CHECKING:
-    from earward.audio.sources import SourceSettings
+    from earward.audio.sources import Source, SourceSettings
+    from earward.hardware.device_file import DeviceFile
+    from earward.inference.classifier import Model
 
 
 @click.command(epilog="Example: earward listen --node kitchen --mqtt mqtt://broker.local")
@@ -40,15 +42,7 @@ def command(
     ignore: tuple[tuple[float, float], ...],
     real_time: bool,
     node: str | None,
-    mqtt: str | None,
-    mqtt_credentials: Path | None,
-    mqtt_ca: Path | None,
-    discovery: bool,
-    odas_tracks: str | None,
-    odas_potentials: str | None,
-    leds: bool,
-    button: bool,
-    serial: str | None,
+    **output_options: Any,
 ) -> int:
     """Publish the direction of speech, one line per message.
 
@@ -57,86 +51,63 @@ def command(
     """
     from earward.audio.sources import open_sources
     from earward.daemon.loop import Daemon, stopping_on_signals
-    from earward.daemon.mute import MuteSwitch
-    from earward.daemon.mute_file import MuteFile
-    from earward.hardware.device_file import DeviceFile, last_source
     from earward.localizer import Localizer, adapts
-    from earward.messages import Sink, node_from, topic_prefix
+    from earward.messages import node_from, topic_prefix
     from earward.sinks.lines import LineWriter
-    from earward.sinks.odas_feed import POTENTIALS_PORT, TRACKS_PORT, OdasFeed, parse_address
-    from earward.sinks.odas_format import OdasFormat
-    from earward.tracking.several_talkers import MAX_TALKERS
+    from earward.tracking.stages import MAX_TALKERS
+    from earward_cli.listen_outputs import Outputs, OutputSettings
 
-    node = node_from(socket.gethostname().partition(".")[0]) if node is None else node
+    if node is None:
+        node = node_from(os.uname().nodename.partition(".")[0])
     lines = LineWriter(sys.stdout.fileno() if sys.stdout else None, topic_prefix(node))
-    sinks: list[Sink] = []
-    ports = (odas_tracks, TRACKS_PORT), (odas_potentials, POTENTIALS_PORT)
-    addresses = [None if text is None else parse_address(text, port) for text, port in ports]
-    talkers = talkers or (MAX_TALKERS if odas_tracks and smooth else 1)
-    if mqtt is not None:
-        from earward.sinks import home_assistant
-        from earward.sinks.broker import find_broker
-        from earward.sinks.mqtt import MqttSink
-
-        broker = find_broker(mqtt, mqtt_credentials, mqtt_ca)
-
+    output_settings = OutputSettings(**output_options)
+    outputs = Outputs(output_settings, node)
+    if talkers is None:
+        talkers = MAX_TALKERS if output_settings.odas_tracks and smooth else 1
+    offset_deg = offset_deg or 0
     source_settings = replace(
-        source_settings, waits=True, real_time=real_time, last_device=last_source(state) if state else None
+        source_settings, waits=True, real_time=real_time, last_device=_last_device(state)
     )
-    holders = [
-        name for name, is_given in (("button", button), ("mqtt", mqtt), ("serial", serial)) if is_given
-    ]
+
     with open_sources(source, source_settings) as audio:
         classifier = open_model(model, spacing_mm, audio)
-        learns = adapts(classifier, adapt, smooth)
         localizer = Localizer(
             classifier,
             adapt=adapt,
-            state=DeviceFile(state, hardware_of(audio, classifier)) if state and learns else None,
+            state=_device_file(state, audio, classifier) if adapts(classifier, adapt, smooth) else None,
             smooth=smooth,
             vad=vad,
-            offset_deg=offset_deg or 0,
+            offset_deg=offset_deg,
             ignore=ignore,
             talkers=talkers,
             is_spacing_a_guess=is_spacing_a_guess(classifier, spacing_mm, audio),
             **audio.wiring,
         )
-        mute = MuteSwitch(MuteFile(state) if state else None, holders)
-        if leds or button or serial:
-            from earward_bridge import open_bridge
-
-            sinks += open_bridge(
-                board=audio.board,
-                array=audio.array,
-                offset_deg=offset_deg or 0,
-                leds=leds,
-                button=button,
-                serial_path=serial,
-                mute=mute,
-            )
-        if mqtt is not None:
-            announcement = (
-                home_assistant.discovery(node, bool(button or serial), talkers > 1) if discovery else None
-            )
-            sinks.append(MqttSink(broker, node, announcement, partial(mute.set, source="mqtt")))
-        odas = OdasFormat(
-            audio.array or localizer.array,
-            offset_deg or 0,
-            source_settings.is_mirrored and len(localizer.array) > 2,
-        )
-        feeds = [
-            OdasFeed(to, slots)
-            for to, slots in zip(addresses, (odas.tracks, odas.potentials), strict=True)
-            if to
-        ]
+        mute = outputs.open_mute(state)
+        sinks = outputs.open_sinks(audio, localizer, mute, offset_deg, source_settings.is_mirrored)
         explainer = None
         if source:  # A microphone never ends.
             from earward.daemon.no_angle import NoAngleExplainer
 
             plain = partial(Localizer, classifier, adapt=False, smooth=smooth, vad=vad, **audio.wiring)
             explainer = NoAngleExplainer(audio, plain, vad=vad, has_sectors=bool(ignore))
-        has_mute = bool(holders or leds or mute.muted)
-        daemon = Daemon(audio, localizer, lines, sinks, mute if has_mute else None, feeds, explainer)
+        daemon = Daemon(audio, localizer, lines, sinks, mute, explainer)
         with stopping_on_signals(daemon.stop) as received:
             daemon.run()
     return 128 + signal.SIGINT if signal.SIGINT in received else 0
+
+
+def _last_device(state: Path | None) -> str | None:
+    if state is None:
+        return None
+    from earward.hardware.device_file import last_source
+
+    return last_source(state)
+
+
+def _device_file(state: Path | None, audio: "Source", classifier: "Model") -> "DeviceFile | None":
+    if state is None:
+        return None
+    from earward.hardware.device_file import DeviceFile
+
+    return DeviceFile(state, hardware_of(audio, classifier))

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import click
 from click.core import ParameterSource
 
-from earward.datasets.recording.plan import AROUND_DEG, Plan, is_ring, limit_deg
 from earward.errors import AudioError
+from earward.tools.recording.plan import AROUND_DEG, Plan, is_ring, limit_deg
 from earward_cli.config_option import config_option
 from earward_cli.option_types import angle_list, number
 from earward_cli.source_options import source_options

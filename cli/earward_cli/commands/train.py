@@ -46,7 +46,7 @@ def command(
     """
     import shlex
 
-    from earward.datasets.dataset import load_dataset
+    from earward.tools.datasets.dataset import load_dataset
 
     # A bad label should not have to wait for torch.
     dataset = load_dataset(dataset_path, array=array, pair=pair, need_labels=False)

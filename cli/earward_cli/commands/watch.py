@@ -13,7 +13,7 @@ def command() -> None:
     """
     from rich.console import Console
 
-    from earward.watch.dashboard import watch
+    from earward.tools.watch.dashboard import watch
 
     if sys.stdin is None or sys.stdin.isatty():
         raise click.UsageError("watch reads lines from a pipe, as in: earward listen | earward watch.")

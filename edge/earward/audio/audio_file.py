@@ -10,9 +10,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from earward.audio.headers import MAGIC_BYTES, is_wav, read_wav_header
 from earward.audio.pcm import PcmLayout, check_channels, check_limits
-from earward.audio.resample import Resampler
-from earward.audio.wav_header import MAGIC_BYTES, is_wav, read_wav_header
+from earward.audio.steps import Resampler
 from earward.errors import AudioError
 
 log = logging.getLogger(__name__)
@@ -84,7 +84,8 @@ class AudioFile:
             tail_is_tiny = data_bytes - declared <= _ID3V1_BYTES + 1
             if tail_is_tiny or _chunk_follows(file, self._start + declared, file_bytes):
                 data_bytes = declared
-        self.rate_hz, self.channels = self._layout.rate_hz, self._layout.channels
+        self.rate_hz = self._layout.rate_hz
+        self.channels = self._layout.channels
         self.frames = data_bytes // self._layout.frame_bytes
         self._promised_frames = (declared or 0) // self._layout.frame_bytes
 
@@ -93,7 +94,9 @@ class AudioFile:
 
         try:
             with self.path.open("rb") as file, soundfile.SoundFile(file.fileno(), closefd=False) as sound:
-                self.rate_hz, self.channels, self.frames = sound.samplerate, sound.channels, sound.frames
+                self.rate_hz = sound.samplerate
+                self.channels = sound.channels
+                self.frames = sound.frames
                 check_limits(str(self.path), self.rate_hz, self.channels)
                 if self.frames == _UNKNOWN_FRAMES:
                     self.frames = 0
@@ -142,7 +145,8 @@ class AudioFile:
 
     def blocks(self, channels: tuple[int, ...]) -> Iterator[np.ndarray]:
         """Float32 `(n, len(channels))` at 16 kHz. A float file's NaNs come through."""
-        resampler, size = Resampler(self.rate_hz, channels), _BLOCK_VALUES // self.channels
+        resampler = Resampler(self.rate_hz, channels)
+        size = _BLOCK_VALUES // self.channels
         with self.path.open("rb") as file:
             layout = self._layout
             for block in self._wav_blocks(file, layout, size) if layout else self._other_blocks(file, size):
@@ -156,7 +160,8 @@ def _finite_blocks(audio: AudioFile, channels: tuple[int, ...]) -> Iterator[np.n
         if not np.isfinite(block).all():
             if not warned:
                 log.warning("%s holds samples that are not numbers. They count as silence.", audio.path)
-            block, warned = np.nan_to_num(block, posinf=0, neginf=0), True
+            block = np.nan_to_num(block, posinf=0, neginf=0)
+            warned = True
         if len(block):
             yield block
 
@@ -198,7 +203,8 @@ def duration_s(path: Path | str) -> float:
 
 def find_audio(folder: Path | str) -> list[Path]:
     """The audio files in and below a folder, sorted, without hidden files and what file managers leave."""
-    found, seen = [], set()
+    found = []
+    seen = set()
     for parent, folders, names in os.walk(folder, followlinks=True):
         real = Path(parent).resolve()
         if real in seen:  # a link back to a folder already read

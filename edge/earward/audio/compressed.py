@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from earward.audio.chunks import Read
+from earward.audio.headers import Read
 
 _SIGNATURES = {
     rb"fLaC": "FLAC",
@@ -31,7 +31,9 @@ _LOW_RATE_KBPS = (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 
 
 
 def _mpeg_bytes(head: bytes) -> int:
-    version, layer, rate = head[1] >> 3 & 3, 4 - (head[1] >> 1 & 3), head[2] >> 2 & 3
+    version = head[1] >> 3 & 3
+    layer = 4 - (head[1] >> 1 & 3)
+    rate = head[2] >> 2 & 3
     if head[0] != 0xFF or head[1] < 0xE0 or version == 1 or layer not in (2, 3) or rate == 3:
         return 0
     kbps = (_LOW_RATE_KBPS if version < 3 else _LAYER_3_KBPS if layer == 3 else _LAYER_2_KBPS)[head[2] >> 4]

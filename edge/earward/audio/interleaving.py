@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earward.audio.formats import WIDTHS
-from earward.audio.pcm import stored_values, to_float
+from earward.audio.pcm import WIDTHS, stored_values, to_float
 
 LOOK_BYTES = 1680 * 24  # In any format, that is a whole number of frames of any of these:
 _PERIODS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16)
@@ -14,11 +13,22 @@ _PERIODS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16)
 _INTEGERS = ("s32le", "s32be", "s24_32le", "s24_32be", "s24le", "s24be", "s16le", "s16be", "u8", "s8")
 _FLOATS = ("f64le", "f64be", "f32le", "f32be")
 _FORMAT_BYTES = 2400
-_TIE, _CLEAR, _RANDOM = 0.25, 0.6, 7.75  # in bits a byte
+
+# in bits a byte
+_TIE = 0.25
+_CLEAR = 0.6
+_RANDOM = 7.75
+
 _SCALE_BITS = 1.5  # for each sample, to say how large its step is
 _NEIGHBOURS = np.r_[-24:-2, 3:25]
-_PRESENT, _ABSENT, _LEAST_DEPTH = 60.0, 10.0, 0.012  # of a line: over its neighbours, and over the mean
-_MIRROR_BANDS, _MIRRORED = 36, 0.25
+
+# of a line: over its neighbours, and over the mean
+_PRESENT = 60.0
+_ABSENT = 10.0
+_LEAST_DEPTH = 0.012
+
+_MIRROR_BANDS = 36
+_MIRRORED = 0.25
 _SMOOTHER = 0.85  # Next samples of one channel differ less than those further apart.
 
 
@@ -36,7 +46,8 @@ def _looks_like_floats(data: bytes, sample_format: str) -> bool:
 
 def _bits_a_byte(data: bytes, sample_format: str) -> float:
     """To code each sample by an earlier one of its channel."""
-    values, width = stored_values(data, sample_format).astype(np.int64), WIDTHS[sample_format]
+    values = stored_values(data, sample_format).astype(np.int64)
+    width = WIDTHS[sample_format]
     used = int(np.bitwise_or.reduce(values)) or 1
     values //= used & -used
     earlier = np.lib.stride_tricks.sliding_window_view(values, _PERIODS[-1] + 1)
@@ -53,7 +64,8 @@ def read_format(data: bytes, stated: str) -> Reading | None:
     if floats := next((each for each in _FLOATS if _looks_like_floats(data, each)), None):
         return Reading(floats, floats != stated and (stated in _FLOATS or len(set(data)) > 32))
     costs = {each: _bits_a_byte(data, each) for each in _INTEGERS}
-    least, own = min(costs.values()), costs.get(stated, 8.0)
+    least = min(costs.values())
+    own = costs.get(stated, 8.0)
     fitting = [each for each, cost in costs.items() if cost <= least + _TIE]
     if least > _RANDOM or len(set(data)) < 3:
         return None
@@ -72,7 +84,8 @@ def is_in_low_bytes(data: bytes, sample_format: str) -> bool:
 
 def _mirroring(powers: np.ndarray, frames: int) -> float:
     """How well the bass's harmonics recur below the bin `frames`, as they do if its channels differ at all."""
-    lowest, width = frames // 128, (frames // 8 - frames // 128) // _MIRROR_BANDS
+    lowest = frames // 128
+    width = (frames // 8 - frames // 128) // _MIRROR_BANDS
     bins = lowest + np.arange(_MIRROR_BANDS * width).reshape(_MIRROR_BANDS, width)
     levels = np.log(powers[np.stack((bins, frames - bins))].mean(axis=2) + 1e-30)
     own, mirrored = levels[:, 2:] - levels[:, :-2]
@@ -94,7 +107,8 @@ def read_channels(data: bytes, sample_format: str, stated: int) -> int | None:
     sizes = np.abs([values, *(values - np.roll(values, lag) for lag in (1, 2, 3))])
     taper = np.hanning(len(values)) ** 0.5
     spectra = np.abs(np.fft.fft(sizes * taper)) + 1e-30
-    over, depth = {}, {}
+    over = {}
+    depth = {}
     for period in _PERIODS:
         lines = (
             np.array([k for k in range(1, period // 2 + 1) if math.gcd(k, period) == 1])

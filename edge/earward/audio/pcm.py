@@ -6,7 +6,6 @@ from functools import cache
 
 import numpy as np
 
-from earward.audio.formats import WIDTHS
 from earward.errors import AudioError
 from earward.hardware.array import Array
 
@@ -14,9 +13,34 @@ MIN_RATE_HZ = 8_000
 MAX_RATE_HZ = 768_000
 MAX_CHANNELS = 128
 NO_REFERENCE = -1  # in place of a channel: do not use the board's
-LARGEST_SAMPLE = 1e5  # Far beyond it, products of powers overflow float32.
-_INTEGER_FACTOR = 2.0**-15
-_LOUDEST_FLOAT = 4.0  # 12 dB over full scale
+
+# Earward's names of formats are mostly ffmpeg's. Those of ALSA, PulseAudio and PipeWire are taken too.
+# Widths are in bytes. s24 is packed, and s24_32 lies in the low three of four.
+WIDTHS = {"u8": 1, "s8": 1, "mulaw": 1, "alaw": 1} | {
+    kind + order: width
+    for kind, width in {"s16": 2, "s24": 3, "s24_32": 4, "s32": 4, "f32": 4, "f64": 8}.items()
+    for order in ("le", "be")
+}
+
+_KINDS = {"s24_3": "s24", "float": "f32", "float32": "f32", "float64": "f64"}
+_OTHER_NAMES = {
+    "s24_le": "s24_32le",
+    "s24_be": "s24_32be",
+    "mu_law": "mulaw",
+    "ulaw": "mulaw",
+    "a_law": "alaw",
+}
+
+
+def format_named(text: str) -> str:
+    """The key of `WIDTHS`. Beware that ALSA's S24_LE has four bytes, and everyone else's s24le three."""
+    name = text.strip().lower().replace("-", "_").removeprefix("pcm_")
+    if (name := _OTHER_NAMES.get(name, name)) in WIDTHS:
+        return name
+    kind, order = (name[:-2].removesuffix("_"), name[-2:]) if name.endswith(("le", "be")) else (name, "le")
+    if (name := _KINDS.get(kind, kind) + order) not in WIDTHS:
+        raise ValueError(f"{text!r} is no sample format. Give ALSA's name, or one of {', '.join(WIDTHS)}.")
+    return name
 
 
 def check_limits(name: str, rate_hz: int, channels: int) -> None:
@@ -86,33 +110,12 @@ def to_float(samples: np.ndarray) -> np.ndarray:
     return scaled
 
 
-class InputScale:
-    """Floats can come on the scale of 16, 24 or 32 bits. One factor brings all three under `LARGEST_SAMPLE`.
-
-    A jump in level would mislead the voice detectors, so it is chosen at the first sound where that is possible.
-    """
-
-    def __init__(self) -> None:
-        self.factor = 1.0
-        self._has_heard = False
-
-    def applied(self, samples: np.ndarray, peak: float) -> np.ndarray:
-        """Take the next step, and its largest magnitude."""
-        if 0 < peak < 1:
-            self.factor = 1.0
-        elif self.factor == 1 and _LOUDEST_FLOAT < peak < LARGEST_SAMPLE / _INTEGER_FACTOR:
-            is_due = peak >= LARGEST_SAMPLE or not self._has_heard
-            if is_due and np.median(np.abs(samples[samples != 0])) > _LOUDEST_FLOAT:  # and so no lone glitch
-                self.factor = _INTEGER_FACTOR
-        self._has_heard |= peak > 0
-        return samples if self.factor == 1 else samples * np.float32(self.factor)
-
-
 @cache
 def _expansion(law: str) -> np.ndarray:
     """The value of each byte under G.711."""
     codes = np.arange(256) ^ (0xFF if law == "mulaw" else 0xD5)
-    exponents, steps = codes >> 4 & 7, codes & 15
+    exponents = codes >> 4 & 7
+    steps = codes & 15
     if law == "mulaw":
         sizes = ((2 * steps + 33 << exponents) - 33) * 4
     else:

@@ -5,26 +5,35 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earward.audio import pace
+from earward.audio import rate_classifier
 from earward.audio.arrival_rate import TOLERANCE, USUAL_RATES_HZ, ArrivalRate
-from earward.audio.formats import WIDTHS
 from earward.audio.interleaving import LOOK_BYTES, is_in_low_bytes, read_channels, read_format
-from earward.audio.pcm import PcmLayout, stored_values, to_float
+from earward.audio.pcm import WIDTHS, PcmLayout, stored_values, to_float
 
 _HOP_BYTES = LOOK_BYTES // 8
 _LOW_HALVES = 0.38  # Of wide samples, those are static at full scale. In a pair, a broken channel can be too.
 _RISE = 2.0  # in amplitude over the background: something to hear
-_SURE_LOOKS, _SETTLING_LOOKS, _MOST_LOOKS = 3, 8, 150
+_SURE_LOOKS = 3
+_SETTLING_LOOKS = 8
+_MOST_LOOKS = 150
 _SURE_OF_FORMAT_LOOKS = 40  # if the channels never show
 _RATES_HZ = (8_000, 16_000, 24_000, 32_000, 48_000, 96_000, 192_000)
-_STATED = pace.FACTORS.index(1)
-_SUSPECT, _SURE, _SETTLED = 0.7, 0.9, 0.95  # chances: of another rate, twice, and of the stated one
+_STATED = rate_classifier.FACTORS.index(1)
+
+# chances: of another rate, twice, and of the stated one
+_SUSPECT = 0.7
+_SURE = 0.9
+_SETTLED = 0.95
+
 _HEAD_START = 4  # frames
-_SURE_FRAMES, _SETTLING_FRAMES, _MOST_FRAMES = 36, 60, 4000  # by which those must lead; and in all
-_VOICE_TELLS = 2.0  # the least factor between two rates that `pace.FACTORS` tells from 1
-_VOICE_BLUR = (
-    1.5  # the factor between the closest two of `pace.FACTORS`, which the network may take for each other
-)
+
+# by which those must lead; and in all
+_SURE_FRAMES = 36
+_SETTLING_FRAMES = 60
+_MOST_FRAMES = 4000
+
+_VOICE_TELLS = 2.0  # the least factor between two rates that `rate_classifier.FACTORS` tells from 1
+_VOICE_BLUR = 1.5  # between the closest two of those factors, which the network may take for each other
 
 
 class Misreading(NamedTuple):
@@ -38,20 +47,26 @@ class _Background:
     """Tells which stretches stand out. So do the first few, in which someone may be talking already."""
 
     def __init__(self, first: int) -> None:
-        self._floor, self._free = np.inf, first
+        self._floor = np.inf
+        self._free = first
 
     def stands_out(self, level: float) -> bool:
         if not level > 0:
             return False
-        self._floor, self._free = min(1.01 * self._floor, level), self._free - 1
+        self._floor = min(1.01 * self._floor, level)
+        self._free = self._free - 1
         return self._free >= 0 or level > _RISE * self._floor
 
 
 class _LayoutVote:
     def __init__(self, stated: PcmLayout) -> None:
-        self._stated, self._format = (stated.sample_format, stated.channels), stated.sample_format
-        self._recent, self._fresh, self._is_low = b"", b"", False
-        self._background, self._looks = _Background(16), 0
+        self._stated = (stated.sample_format, stated.channels)
+        self._format = stated.sample_format
+        self._recent = b""
+        self._fresh = b""
+        self._is_low = False
+        self._background = _Background(16)
+        self._looks = 0
         self._votes: Counter[tuple[str, int]] = Counter()  # for 0 channels, where only the format shows
 
     @property
@@ -69,7 +84,8 @@ class _LayoutVote:
     def hear(self, data: bytes) -> None:
         self._fresh += data
         while len(self._fresh) >= _HOP_BYTES and not self.is_settled:
-            hop, self._fresh = self._fresh[:_HOP_BYTES], self._fresh[_HOP_BYTES:]
+            hop = self._fresh[:_HOP_BYTES]
+            self._fresh = self._fresh[_HOP_BYTES:]
             self._recent = (self._recent or bytes(LOOK_BYTES))[_HOP_BYTES:] + hop
             values = np.nan_to_num(to_float(stored_values(hop, self._format)), posinf=0, neginf=0)
             is_due = self._background.stands_out(float(values.std(dtype=float)))
@@ -77,11 +93,13 @@ class _LayoutVote:
                 self._look()
 
     def _look(self) -> None:
-        (stated, count), self._looks = self._stated, self._looks + 1
+        (stated, count) = self._stated
+        self._looks = self._looks + 1
         if (reading := read_format(self._recent, stated)) is None:
             return
         found, is_clear = reading
-        self._format, self._is_low = found, is_in_low_bytes(self._recent, found)
+        self._format = found
+        self._is_low = is_in_low_bytes(self._recent, found)
         channels = read_channels(self._recent, found, count)
         if found == stated or is_clear:
             if channels or is_clear:
@@ -119,14 +137,20 @@ def _factor(first_hz: int, second_hz: int) -> float:
 class _RateVote:
     def __init__(self, stated_hz: int, frame_bytes: int) -> None:
         self._frame_bytes = frame_bytes
-        self._stated_hz, self._fresh = stated_hz, np.empty(0, np.float32)
+        self._stated_hz = stated_hz
+        self._fresh = np.empty(0, np.float32)
         self._rates_hz = [
-            min(_RATES_HZ, key=lambda each: abs(np.log(each / stated_hz / f))) for f in pace.FACTORS
+            min(_RATES_HZ, key=lambda each: abs(np.log(each / stated_hz / f)))
+            for f in rate_classifier.FACTORS
         ]
-        self._is_rival = np.abs(np.log(np.divide(self._rates_hz, pace.FACTORS) / stated_hz)) < 0.15
+        self._is_rival = np.abs(np.log(np.divide(self._rates_hz, rate_classifier.FACTORS) / stated_hz)) < 0.15
         self._is_rival[_STATED] = False
-        self._background, self._recent = _Background(8), deque[np.ndarray](maxlen=pace.MOST_FRAMES)
-        self._totals, self._frames, self._lead, self._is_suspect = np.zeros(len(pace.FACTORS)), 0, 0, False
+        self._background = _Background(8)
+        self._recent = deque[np.ndarray](maxlen=rate_classifier.MOST_FRAMES)
+        self._totals = np.zeros(len(rate_classifier.FACTORS))
+        self._frames = 0
+        self._lead = 0
+        self._is_suspect = False
         self._for_stated = 0.0
 
     @property
@@ -135,18 +159,17 @@ class _RateVote:
 
     def hear(self, samples: np.ndarray) -> None:
         self._fresh = np.concatenate((self._fresh, np.nan_to_num(samples, posinf=0, neginf=0)))
-        while len(self._fresh) >= pace.FRAME_SAMPLES and not self.is_settled:
-            frame, self._fresh = (
-                self._fresh[: pace.FRAME_SAMPLES].astype(float),
-                self._fresh[pace.FRAME_SAMPLES // 2 :],
-            )
+        while len(self._fresh) >= rate_classifier.FRAME_SAMPLES and not self.is_settled:
+            frame = self._fresh[: rate_classifier.FRAME_SAMPLES].astype(float)
+            self._fresh = self._fresh[rate_classifier.FRAME_SAMPLES // 2 :]
             if self._background.stands_out(float(frame.std())):
-                self._recent.append(pace.describe(frame))
-                self._count(pace.chances(self._recent)[:-1])
+                self._recent.append(rate_classifier.describe(frame))
+                self._count(rate_classifier.chances(self._recent)[:-1])
 
     def _count(self, chances: np.ndarray) -> None:
         rivals = chances * self._is_rival
-        self._frames, self._totals = self._frames + 1, self._totals + rivals
+        self._frames = self._frames + 1
+        self._totals = self._totals + rivals
         self._for_stated += float(chances[_STATED])
         # A rate never changes, so all that has been heard counts against a moment's doubt.
         self._is_suspect = bool(

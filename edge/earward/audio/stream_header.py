@@ -4,10 +4,19 @@ import re
 import struct
 from collections.abc import Callable
 
-from earward.audio.chunks import Read, chunks_until, damaged, linear, read_exactly
 from earward.audio.compressed import compressed_kind
+from earward.audio.headers import (
+    MAGIC_BYTES,
+    Read,
+    chunks_until,
+    damaged,
+    is_wav,
+    linear,
+    read_exactly,
+    read_wav_header,
+    wav_layout,
+)
 from earward.audio.pcm import PcmLayout, check_limits
-from earward.audio.wav_header import MAGIC_BYTES, is_wav, read_wav_header, wav_layout
 from earward.errors import AudioError
 
 _Found = tuple[str | None, int, int]  # the format, None if it is compressed; the rate; the channels
@@ -65,10 +74,8 @@ def _caf(name: str, magic: bytes, read: Read) -> _Found:
 def _sphere(name: str, magic: bytes, read: Read) -> _Found:
     text = read_exactly(name, read, int(magic[8:] + read(4)) - 16)[: 1 << 16]
     fields = dict(re.findall(rb"(?m)^(\w+) -\w+ (\S+)", text))
-    order, coding = (
-        ">" if fields.get(b"sample_byte_format") == b"10" else "<",
-        fields.get(b"sample_coding", b"pcm"),
-    )
+    order = ">" if fields.get(b"sample_byte_format") == b"10" else "<"
+    coding = fields.get(b"sample_coding", b"pcm")
     sample_format = (
         linear(8 * int(fields[b"sample_n_bytes"]), order) if coding == b"pcm" else _LAWS.get(coding)
     )

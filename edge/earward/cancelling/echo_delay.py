@@ -5,11 +5,19 @@ import numpy as np
 from earward.framing import RATE_HZ, STEP_SAMPLES
 
 _FFT_SAMPLES = 8 * STEP_SAMPLES
-_EARLIEST, _LATEST = -round(0.05 * RATE_HZ), round(0.5 * RATE_HZ)  # of the echo
-_EAGER_STEPS, _LOOK_EVERY = 16, 4  # It looks at every step at first, and then at every fourth.
+
+# of the echo
+_EARLIEST = -round(0.05 * RATE_HZ)
+_LATEST = round(0.5 * RATE_HZ)
+
+# It looks at every step at first, and then at every fourth.
+_EAGER_STEPS = 16
+_LOOK_EVERY = 4
+
 _MEMORY = 0.9
 _CLEAR = 14.0  # times the correlation's mean, and more in the first steps, while most lags hold nothing
-_LEAD_SAMPLES, _SLACK_SAMPLES = 32, 160
+_LEAD_SAMPLES = 32
+_SLACK_SAMPLES = 160
 _TAPER = np.hanning(STEP_SAMPLES).astype(np.float32)
 
 
@@ -17,7 +25,8 @@ class EchoDelay:
     def __init__(self) -> None:
         self._played = np.zeros(_FFT_SAMPLES, np.float32)
         self._cross = np.zeros(_FFT_SAMPLES // 2 + 1, np.complex64)
-        self.steps = self._samples = 0
+        self.steps = 0
+        self._samples = 0
         self.delay_s: float | None = None
 
     @property
@@ -48,7 +57,8 @@ class EchoDelay:
         by_lag = np.abs(np.fft.irfft(self._cross)[STEP_SAMPLES + _EARLIEST : STEP_SAMPLES + _LATEST])
         if not by_lag.max() > _CLEAR * (1 + 4 / self.steps) * by_lag.mean():
             return False
-        lag, is_first = int(by_lag.argmax()) + _EARLIEST, self.delay_s is None
+        lag = int(by_lag.argmax()) + _EARLIEST
+        is_first = self.delay_s is None
         self.delay_s = lag / RATE_HZ
         if 0 <= lag - self._samples <= _SLACK_SAMPLES or (
             not is_first and abs(lag - self._samples) <= _SLACK_SAMPLES

@@ -4,17 +4,18 @@ import logging
 import time
 
 from earward.audio.sources import Source
-from earward.diagnosis.board_faults import firmware_cure, is_natural
-from earward.diagnosis.faults import (
+from earward.checks.faults import (
     MAY_BE_HOUSED,
+    POOR_FIT,
     REFERENCE_CURE,
     REFERENCE_IS_A_MICROPHONE,
     ROTATED,
     Fault,
     Kind,
+    firmware_cure,
+    is_natural,
     too_long,
 )
-from earward.diagnosis.room_fit import POOR_FIT
 from earward.hardware.device import CHECK_WIRING, Device
 from earward.localizer import Localizer
 from earward.messages import Health
@@ -39,15 +40,19 @@ _CURES = {
 
 class HealthWatch:
     def __init__(self, source: Source, localizer: Localizer) -> None:
-        self._source, self._localizer = source, localizer
+        self._source = source
+        self._localizer = localizer
         self._problems: tuple[str, ...] = ()
         self._warned_at: dict[str, float] = {}
-        self._bad_samples, self._bad_until = 0, 0.0
+        self._bad_samples = 0
+        self._bad_until = 0.0
         self._reported: tuple[str, ...] | None = None
-        self._is_rotated = self._told_of_delay = False
+        self._is_rotated = False
+        self._told_of_delay = False
         self._cures = dict(_CURES)
         self._told = Device.measuring(localizer.spacing_m)
-        self._wall_s, self._cpu_s = time.monotonic(), time.process_time()
+        self._wall_s = time.monotonic()
+        self._cpu_s = time.process_time()
 
     @property
     def has_warned(self) -> bool:
@@ -67,7 +72,8 @@ class HealthWatch:
         self._cures |= {str(fault): self._cure(fault) for fault in faults}
         problems = tuple(map(str, faults))
         if localizer.bad_samples > self._bad_samples:
-            self._bad_samples, self._bad_until = localizer.bad_samples, localizer.t + _BAD_SAMPLES_LINGER_S
+            self._bad_samples = localizer.bad_samples
+            self._bad_until = localizer.t + _BAD_SAMPLES_LINGER_S
         if localizer.t < self._bad_until:
             problems += (_BAD_SAMPLES,)
         if not faults and localizer.device and localizer.device.is_beyond_reach(localizer.spacing_m):
@@ -78,7 +84,8 @@ class HealthWatch:
         return (*problems, _POOR_FIT) if fit is not None and fit < POOR_FIT else problems
 
     def _cure(self, fault: Fault) -> str:
-        needed_m, spacing_m = self._localizer.needed_spacing_m, self._localizer.spacing_m
+        needed_m = self._localizer.needed_spacing_m
+        spacing_m = self._localizer.spacing_m
         if fault.kind is Kind.APART and needed_m:
             return f"{too_long(needed_m, spacing_m).capitalize()}. {fault.cause}"
         cause = firmware_cure(fault, self._source.board) or fault.cause
@@ -124,9 +131,12 @@ class HealthWatch:
         return self._source.live and (problems != self._reported or now - self._wall_s >= PERIOD_S)
 
     def report(self, dropped_messages: int) -> Health:
-        wall_s, cpu_s = time.monotonic(), time.process_time()
+        wall_s = time.monotonic()
+        cpu_s = time.process_time()
         cpu_percent = 100 * (cpu_s - self._cpu_s) / max(wall_s - self._wall_s, 1.0)
-        self._wall_s, self._cpu_s, self._reported = wall_s, cpu_s, self._problems
+        self._wall_s = wall_s
+        self._cpu_s = cpu_s
+        self._reported = self._problems
         device = self._known_device()
         return Health(
             t=self._localizer.t,

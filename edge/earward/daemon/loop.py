@@ -1,28 +1,36 @@
 """The loop of `earward listen`: source, localizer, outputs."""
 
 import logging
+import os
 import signal
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from earward.audio.sources import Block, Source
 from earward.daemon.health import HealthWatch
-from earward.daemon.mute import MuteSwitch
-from earward.daemon.systemd import Notifier
 from earward.localizer import Localizer
-from earward.messages import Estimate, Event, Message, Sink, Speech, Status, TalkerCount, Talkers, Utterance
+from earward.messages import Estimate, Event, Status, TalkerCount, Talkers, Utterance
 from earward.sinks.lines import LineWriter
-from earward.sinks.odas_feed import OdasFeed
 from earward.sinks.publisher import Publisher
 
 if TYPE_CHECKING:
+    from earward.daemon.mute import MuteSwitch
     from earward.daemon.no_angle import NoAngleExplainer
+    from earward.daemon.systemd import Notifier
 
 log = logging.getLogger(__name__)
+
+
+def _notifier() -> "Notifier | None":
+    if not os.environ.get("NOTIFY_SOCKET"):
+        return None
+    from earward.daemon.systemd import Notifier
+
+    return Notifier()
 
 
 class Daemon:
@@ -33,92 +41,115 @@ class Daemon:
         source: Source,
         localizer: Localizer,
         lines: LineWriter,
-        sinks: Iterable[Sink] = (),
-        mute: MuteSwitch | None = None,
-        feeds: Sequence[OdasFeed] = (),
+        sinks: Iterable[Any] = (),
+        mute: "MuteSwitch | None" = None,
         explainer: "NoAngleExplainer | None" = None,
     ) -> None:
-        self._explainer = explainer
         self.stop = threading.Event()
-        self._source, self._localizer, self._mute = source, localizer, mute
-        self._publisher = Publisher(lines, sinks, self.stop, feeds)
-        if feeds:
-            localizer.observer = lambda snapshot: self._publisher.show(snapshot, source.live)
-        self._count = 0
+        self._source = source
+        self._localizer = localizer
+        self._mute = mute
+        self._explainer = explainer
+        self._publisher = Publisher(lines, sinks, self.stop)
         self._health = HealthWatch(source, localizer)
-        self._notifier = Notifier()
-        self._muted, self._stalled = bool(mute and mute.at_first.muted), False
+        self._notifier = _notifier()
+        self._talker_count = 0
+        self._is_muted = mute is not None and mute.at_first.muted
+        self._is_stalled = False
 
     def run(self) -> None:
         """Until the audio ends, `stop` is set or no output is left."""
-        source, publisher = self._source, self._publisher
-        publisher.publish([Status(True), self._mute.at_first] if self._mute else [Status(True)], source.live)
-        publisher.publish([TalkerCount(0)] * (self._localizer.talkers > 1), source.live)
-        self._notifier.notify("READY=1")
-        has_ended = False
+        self._start()
         try:
-            for block in source.blocks():
-                if self.stop.is_set() or publisher.unheard:
-                    break
-                if self._mute is not None:
-                    self._follow(self._mute)
-                if self._explainer:
-                    self._explainer.hear(block.samples, self._muted)
-                self._publish(self._listen(block))
-                now = time.monotonic()
-                if self._health.look(now, self._muted):
-                    publisher.publish([self._health.report(publisher.dropped)], source.live)
-                self._notifier.pulse(now)
-            else:
-                has_ended = True
+            for block in self._source.blocks():
+                if self.stop.is_set() or self._publisher.unheard:
+                    return
+                self._take(block)
         finally:
+            self._finish()
+        if self._explainer and not (self.stop.is_set() or self._health.has_warned):
+            explanation = self._explainer.explanation()
+            if explanation:
+                log.warning("%s", explanation)
+
+    def _start(self) -> None:
+        self._publish([Status(True)])
+        if self._mute:
+            self._publish([self._mute.at_first])
+        if self._localizer.talkers > 1:
+            self._publish([TalkerCount(0)])
+        if self._notifier:
+            self._notifier.notify("READY=1")
+
+    def _take(self, block: Block) -> None:
+        if self._mute:
+            self._follow(self._mute)
+        if self._explainer:
+            self._explainer.hear(block.samples, self._is_muted)
+        self._publish_events(self._listen(block))
+        now = time.monotonic()
+        if self._health.look(now, self._is_muted):
+            self._publish([self._health.report(self._publisher.dropped)])
+        if self._notifier:
+            self._notifier.pulse(now)
+
+    def _finish(self) -> None:
+        if self._notifier:
             self._notifier.notify("STOPPING=1")
-            self._publish(self._localizer.flush())
-            self._health.look(time.monotonic(), self._muted)
-            last_words = [self._health.report(publisher.dropped)] if source.live else []
-            publisher.publish([*last_words, Status(False)], source.live)
-            publisher.close()
-        if has_ended and not self.stop.is_set():
-            self._explain_if_no_angle()
+        self._publish_events(self._localizer.flush())
+        self._health.look(time.monotonic(), self._is_muted)
+        if self._source.live:
+            self._publish([self._health.report(self._publisher.dropped)])
+        self._publish([Status(False)])
+        self._publisher.close()
 
-    def _explain_if_no_angle(self) -> None:
-        if self._explainer and not self._health.has_warned and (line := self._explainer.explanation()):
-            log.warning("%s", line)
-
-    def _follow(self, mute: MuteSwitch) -> None:
+    def _follow(self, mute: "MuteSwitch") -> None:
         for change in mute.take_changes():
             if change.muted:
-                self._publish([event for event in self._localizer.flush() if _tells_no_direction(event)])
-            self._muted = change.muted
-            self._publisher.publish([change], self._source.live)
+                self._publish_events(
+                    [each for each in self._localizer.flush() if not _tells_a_direction(each)]
+                )
+            self._is_muted = change.muted
+            self._publish([change])
 
     def _listen(self, block: Block) -> list[Event]:
-        if self._muted:  # not even analysed: a robot's own motor would leave the tracker pointing at it
+        if self._is_muted:  # not even analysed: a robot's own motor would leave the tracker pointing at it
             return self._localizer.flush(block.lost_samples + len(block.samples))
         self._localizer.is_paused = self._source.misreading is not None
-        was_stalled, self._stalled = self._stalled, self._source.stalled and self._source.live
-        if block.lost_samples or (self._stalled and not was_stalled):
+        was_stalled = self._is_stalled
+        self._is_stalled = self._source.stalled and self._source.live
+        if block.lost_samples or (self._is_stalled and not was_stalled):
             return self._localizer.flush(block.lost_samples) + self._localizer.events(block.samples)
         return self._localizer.events(block.samples)
 
-    def _publish(self, events: list[Event]) -> None:
+    def _publish_events(self, events: list[Event]) -> None:
         if self._explainer and any(isinstance(event, Estimate) for event in events):
             self._explainer.note_angle()
         if events and self._source.live:
-            zero = time.time() - self._localizer.t  # found anew, as the sound card's clock drifts
-            events = [replace(e, time=zero + (e.end if isinstance(e, Utterance) else e.t)) for e in events]
-        self._publisher.publish(self._with_counts(events), self._source.live)
+            start = time.time() - self._localizer.t  # found anew, as the sound card's clock drifts
+            events = [_with_time(event, start) for event in events]
+        self._publish(self._with_counts(events))
 
-    def _with_counts(self, events: list[Event]) -> Iterator[Message]:
+    def _publish(self, messages: Iterable[Any]) -> None:
+        self._publisher.publish(messages, self._source.live)
+
+    def _with_counts(self, events: list[Event]) -> Iterator[Event | TalkerCount]:
         for event in events:
             yield event
-            if isinstance(event, Talkers) and len(event.talkers) != self._count:
-                self._count = len(event.talkers)
-                yield TalkerCount(self._count)
+            if isinstance(event, Talkers) and len(event.talkers) != self._talker_count:
+                self._talker_count = len(event.talkers)
+                yield TalkerCount(self._talker_count)
 
 
-def _tells_no_direction(event: Event) -> bool:
-    return isinstance(event, Speech) or (isinstance(event, Talkers) and not event.talkers)
+def _with_time(event: Event, start: float) -> Event:
+    """`start` is the Unix time of the first sample. A reader's message need have no time."""
+    if not hasattr(event, "time"):
+        return event
+    return replace(event, time=start + (event.end if isinstance(event, Utterance) else event.t))
+
+
+def _tells_a_direction(event: Event) -> bool:
+    return hasattr(event, "azimuth_deg") or bool(getattr(event, "talkers", ()))
 
 
 @contextmanager

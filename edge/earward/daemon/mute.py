@@ -15,7 +15,8 @@ class MuteSwitch:
 
     def __init__(self, file: MuteFile | None = None, sources: Sequence[str] = ()) -> None:
         """It takes up the holds in `file` that belong to `sources`, and keeps each change there."""
-        self._lock, self._file = threading.RLock(), file
+        self._lock = threading.RLock()
+        self._file = file
         self._holders = file.restore(sources) if file else frozenset()
         self.at_first = self._message()
         self._changes: deque[Mute] = deque(maxlen=_KEPT_CHANGES)

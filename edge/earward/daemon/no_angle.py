@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from earward.audio.loudest import LoudestStretches
 from earward.audio.pcm import NO_REFERENCE
 from earward.audio.sources import Source
 from earward.audio.steps import StepCutter
-from earward.diagnosis.channel_checks import QUIET_DBFS
+from earward.checks.wiring import QUIET_DBFS
 from earward.framing import RATE_HZ, STEP_S, STEP_SAMPLES, WINDOW_S
 from earward.localizer import Localizer
 from earward.messages import Estimate
@@ -20,6 +19,42 @@ _MIDDLE_HZ = (600, 3400)
 # The bass over the middle, in power per hertz. On 41 files of the training speech it was +6 dB or more, and -4 dB or
 # less behind a fourth-order band-pass of 600 to 3400 Hz. White noise has 0 dB.
 _THIN_DB = -3.0
+# Choices, not measurements: a stretch holds a sentence, and all of a pair's together take 2 MB.
+_STRETCH_SAMPLES = 3 * RATE_HZ
+_STRETCHES = 5
+
+
+class _LoudestStretches:
+    """Keeps them in bounded memory. It goes by the first `microphones` channels, and keeps them all."""
+
+    def __init__(self, microphones: int) -> None:
+        self._microphones = microphones
+        self._kept: list[tuple[float, np.ndarray]] = []  # each with its energy, in the order of time
+        self._fresh: list[np.ndarray] = []
+        self._fresh_samples = 0
+
+    def push(self, samples: np.ndarray) -> None:
+        """Take `(n, channels)`."""
+        if len(samples):
+            self._fresh.append(samples.copy())
+            self._fresh_samples += len(samples)
+        if self._fresh_samples >= _STRETCH_SAMPLES:
+            self._end_stretch()
+
+    def joined(self) -> np.ndarray:
+        """`(n, channels)`, with zeros for what was not a number. Something must have been pushed."""
+        if self._fresh:
+            self._end_stretch()
+        return np.concatenate([stretch for _, stretch in self._kept])
+
+    def _end_stretch(self) -> None:
+        stretch = np.nan_to_num(np.concatenate(self._fresh), copy=False, posinf=0, neginf=0)
+        self._fresh.clear()
+        self._fresh_samples = 0
+        loudest = max(stretch[:, channel].var(dtype=float) for channel in range(self._microphones))
+        self._kept.append((float(loudest) * len(stretch), stretch))
+        if len(self._kept) > _STRETCHES:
+            del self._kept[int(np.argmin([energy for energy, _ in self._kept]))]
 
 
 def _lacks_bass(steps: np.ndarray) -> bool:
@@ -46,7 +81,7 @@ class NoAngleExplainer:
         self._new_localizer = new_localizer
         self._vad = vad
         self._has_sectors = has_sectors
-        self._loudest: LoudestStretches | None = LoudestStretches(len(source.microphones))
+        self._loudest: _LoudestStretches | None = _LoudestStretches(len(source.microphones))
         self._heard_s = 0.0
         self._muted_s = 0.0
 
@@ -67,7 +102,7 @@ class NoAngleExplainer:
             return None
         return f"{self._source.name} gave no angle: {self._cause(self._loudest)}"
 
-    def _cause(self, loudest: LoudestStretches) -> str:
+    def _cause(self, loudest: _LoudestStretches) -> str:
         if self._muted_s:
             total_s = self._muted_s + self._heard_s
             return (

@@ -19,7 +19,8 @@ WIDEST_HOUSED_M = 0.330
 
 _THIN = 0.04  # of the span: a depth that tells nothing
 _ALL_PAIRS_UP_TO = 8
-_MOST_LEADS, _LONGEST_LEAD_M = 4, 0.2
+_MOST_LEADS = 4
+_LONGEST_LEAD_M = 0.2
 _SAME_MM = 1.5
 
 Place = tuple[float, float, float]
@@ -242,7 +243,8 @@ class Array:
 
 
 def _disjoint(pairs: Sequence[Sequence[int]], without: Collection[int] = ()) -> list[int]:
-    taken, chosen = set(without), list[int]()
+    taken = set(without)
+    chosen = list[int]()
     for index, pair in enumerate(pairs):
         if taken.isdisjoint(pair) and len(chosen) < _MOST_LEADS:
             taken.update(pair)

@@ -8,7 +8,6 @@ from typing import Any
 
 from earward.errors import SettingsError
 from earward.hardware.array import Array
-from earward.hardware.array_file import read_array
 from earward.hardware.boards import USB_RATES_HZ, Board, SpiLeds, detect_board, one_of, squeeze
 
 AUTO = "auto"
@@ -192,6 +191,8 @@ def find_array(wanted: Array | Path | str) -> Array:
         return board.array
     path = Path(wanted)
     if path.suffix or len(path.parts) > 1 or path.exists():
+        from earward.hardware.array_file import read_array
+
         array = read_array(path)
         return with_board_facts(array) if array.width else array  # Only ODAS's files give a width.
     names = [each.name for each in ARRAY_BOARDS]

@@ -10,14 +10,22 @@ from earward.hardware.array import WIDEST_HOUSED_M, Array, unit_vectors
 from earward.hardware.geometry import SOUND_SPEED_M_S
 
 USUAL_GROWTH = 1.04  # Even bare microphones act larger than they measure, because of their board and mounts.
+HOUSING_GROWTH = (
+    1.6  # No housing makes a delay longer, over what the spacing gives. A rigid sphere gives up to 1.5.
+)
 BENDS = (-0.2, 1.5)
 LIMITS = (0.6, 2.0), BENDS, (-3.0, 3.0)  # of what is learned: size over spacing, bend, skew
-_REACH, _VAGUE_SIZE, VAGUE_SKEW_SAMPLES = 0.85, 0.12, 0.3
+_REACH = 0.85
+_VAGUE_SIZE = 0.12
+VAGUE_SKEW_SAMPLES = 0.3
 SLIGHT_SKEW_SAMPLES = 0.2  # Unequal microphones can give this much.
 CHECK_WIRING = "Check --spacing-mm and --pair, or --array, and that the microphones are on one sound card."
 
 # A fit to the exact solution for opposite sides of a rigid sphere, which acts 1.28 times its diameter.
-_BASS_LAG, _TREBLE_LAG, _CROSSOVER = 1.17, 0.835, 4.6
+_BASS_LAG = 1.17
+_TREBLE_LAG = 0.835
+_CROSSOVER = 4.6
+
 _ANY_PAIR = Array.pair(1.0)
 
 
@@ -50,7 +58,8 @@ class Device:
             return "has delays that no housing or skew explains"
         if self.is_vague:
             return "cannot be made out yet"
-        size_mm, spacing_mm = round(self.size_m * 1000), round(spacing_m * 1000)
+        size_mm = round(self.size_m * 1000)
+        spacing_mm = round(spacing_m * 1000)
         words = f"acts like {size_mm} mm, " + ("as stated" if size_mm == spacing_mm else f"not {spacing_mm}")
         if self.is_skewed:
             way = "late" if self.skew_samples > 0 else "early"

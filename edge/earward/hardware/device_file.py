@@ -54,8 +54,13 @@ def _parse(path: Path, content: bytes) -> tuple[Hardware, Device]:
         found = json.loads(content)
         if (version := _number(found["format"], 1, 1e6)) > FORMAT_VERSION:
             raise UnusableState(f"{path} has format {version:g}, from a newer Earward")
-        spacing_m, name = _number(found["spacing_mm"], 1, 1000) / 1000, found["source"]
-        channels = tuple(int(_number(each, 0, 1e4)) for each in found["pair" if version == 1 else "channels"])
+        if version == 1:
+            from earward.old_formats.state_1 import upgraded
+
+            found = upgraded(found)
+        spacing_m = _number(found["spacing_mm"], 1, 1000) / 1000
+        name = found["source"]
+        channels = tuple(int(_number(each, 0, 1e4)) for each in found["channels"])
         _number(len(channels), 2, MAX_MICROPHONES)
         growths, bends, skews = LIMITS
         device = Device(
@@ -115,8 +120,10 @@ class DeviceFile:
     """Trouble with the file is a warning, and never stops the listening. Another process's is only read."""
 
     def __init__(self, folder: Path, hardware: Hardware) -> None:
-        self._path, self._hardware = folder / FILE_NAME, hardware
-        self._saved_at, self._warned = -math.inf, False
+        self._path = folder / FILE_NAME
+        self._hardware = hardware
+        self._saved_at = -math.inf
+        self._warned = False
         self._folder = StateFolder.claim(folder)
         try:
             self.saved = read_device(folder, hardware)

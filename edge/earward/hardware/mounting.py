@@ -49,16 +49,15 @@ class Mounting:
                 offset_deg,
                 math.degrees(offset_deg),
             )
-        self._offset_deg, self._sign, self._whole_circle = (
-            _wrap(offset_deg),
-            -1 if mirrored else 1,
-            whole_circle,
-        )
+        self._offset_deg = _wrap(offset_deg)
+        self._sign = -1 if mirrored else 1
+        self._whole_circle = whole_circle
         self._sectors_deg = [self._start_and_width(*sector) for sector in _sectors(ignore)]
 
     def _start_and_width(self, first_deg: float, last_deg: float) -> tuple[float, float]:
         """Clockwise, without the offset."""
-        sector, edges = f"The sector {first_deg:g}:{last_deg:g}", (first_deg, last_deg)
+        sector = f"The sector {first_deg:g}:{last_deg:g}"
+        edges = (first_deg, last_deg)
         if first_deg == last_deg or all(abs(edge) <= _RADIAN_DOUBT for edge in edges):
             raise SettingsError(f"{sector} is too narrow, or in radians. Give degrees, as in -60:-30.")
         if self._whole_circle:

@@ -12,7 +12,10 @@ from earward.framing import BINS, FREQUENCIES_HZ, RATE_HZ
 
 # A pool is one weighting of a step's bins. The first is trained to be the direct sound, and two more are the
 # head's to use as it likes. Two are fixed: all that is audible, and what is dying away, which is reverberation.
-DIRECT_POOL, AUDIBLE_POOL, TAIL_POOL = 0, 3, 4
+DIRECT_POOL = 0
+AUDIBLE_POOL = 3
+TAIL_POOL = 4
+
 SUMS_SHAPE = (5, 4, BINS)  # by pool: of weight x (cos, sin, balance, 1). A step's summary begins with these.
 SUMS_SIZE = int(np.prod(SUMS_SHAPE))
 CONTEXT = 64  # numbers that follow them, and tell what kind of sound it is
@@ -25,7 +28,10 @@ FIELD_SHAPE = (2, 4, BINS)  # the sums of the two fixed pools
 EVIDENCE_SIZE = 1 + LAG_ROWS * len(LAGS_SAMPLES) + int(np.prod(FIELD_SHAPE))
 
 _BAND_STARTS = (0, 16, 32, 64)
-_FAIR, _SHARP = 10.0, 60.0  # the precision of a lag, in 1 / samples squared, at which it counts half
+
+# the precision of a lag, in 1 / samples squared, at which it counts half
+_FAIR = 10.0
+_SHARP = 60.0
 
 
 @cache
@@ -49,7 +55,8 @@ def gather(summaries: np.ndarray) -> np.ndarray:
     sums = summaries[:, :SUMS_SIZE].reshape(-1, *SUMS_SHAPE)
     cos, sin, balances, weights = sums[:, DIRECT_POOL].swapaxes(0, 1)
     phasors = np.empty(cos.shape, np.complex64)
-    phasors.real, phasors.imag = cos, -sin
+    phasors.real = cos
+    phasors.imag = -sin
     lags = (phasors.view(np.float32) @ _undoing().view(np.float32).T).argmax(axis=1)
     left = phasors.conj() * _undoing()[lags]
     precision = np.maximum(left.real @ RADIANS_PER_SAMPLE**2, 0)

@@ -56,7 +56,7 @@ _MEMORIES_FRAMES = (4.0, 16.0, 100.0)
 _RUNNING_MEANS = _running_mean_matrix(_MEMORIES_FRAMES)
 
 
-class Step(NamedTuple):
+class Spectra(NamedTuple):
     """The spectra of one step, with the level history that its cues need. Only levels have a long memory."""
 
     spectra: np.ndarray  # (..., microphones, LOOKBACK_FRAMES + STEP_FRAMES, BINS), complex
@@ -67,13 +67,13 @@ class Step(NamedTuple):
 
 
 class Spectrogram:
-    """Turns consecutive steps of samples into `Step`s. Cheap enough to run through silence."""
+    """Turns consecutive steps of samples into `Spectra`s. Cheap enough to run through silence."""
 
     def __init__(self) -> None:
         self._tail: np.ndarray | None = None
-        self._last: Step | None = None
+        self._last: Spectra | None = None
 
-    def push(self, samples: np.ndarray) -> Step:
+    def push(self, samples: np.ndarray) -> Spectra:
         """Take the next float32 `(..., microphones, STEP_SAMPLES)`."""
         lookback = (LOOKBACK_FRAMES + 1) * HOP_SAMPLES
         # Before the first sample there is its mirror image: zeros would make a click out of a DC offset.
@@ -86,7 +86,8 @@ class Spectrogram:
         frames = np.add.reduce(powers[..., LOOKBACK_FRAMES:, :], -3)
         power = np.add.reduce(frames, -2) / STEP_FRAMES
         if self._last is None:
-            before, floor = np.stack([power] * len(_MEMORIES_FRAMES), axis=-2), power
+            before = np.stack([power] * len(_MEMORIES_FRAMES), axis=-2)
+            floor = power
         else:
             before = self._last.means[..., -1, :]
             floor = np.minimum(self._last.floor * _FLOOR_RISE, power)
@@ -94,7 +95,7 @@ class Spectrogram:
             np.copyto(floor, power, where=floor < _RESTART_POWER)
         means = _RUNNING_MEANS @ np.concatenate((before, frames), axis=-2)
         means = means.reshape(*power.shape[:-1], len(_MEMORIES_FRAMES), STEP_FRAMES + 1, BINS)
-        self._last = Step(spectra, powers, means, power, floor)
+        self._last = Spectra(spectra, powers, means, power, floor)
         return self._last
 
 
@@ -103,7 +104,8 @@ _Indices = slice | np.ndarray
 
 def _indices(numbers: Sequence[int]) -> _Indices:
     """As a slice where they allow it, which saves a copy."""
-    start, stop = numbers[0], numbers[0] + len(numbers)
+    start = numbers[0]
+    stop = numbers[0] + len(numbers)
     return slice(start, stop) if list(numbers) == list(range(start, stop)) else np.array(numbers)
 
 
@@ -124,14 +126,18 @@ class Pairing(NamedTuple):
 ONE_PAIR = Pairing.of(Array.pair(1.0))
 
 
-def _features_1(step: Step, pairing: Pairing = ONE_PAIR) -> tuple[np.ndarray, np.ndarray]:
+def _features_1(step: Spectra, pairing: Pairing = ONE_PAIR) -> tuple[np.ndarray, np.ndarray]:
     """12 cues, and the cos and sin of the RTF phase. Its networks know of one pair only."""
     now, back1, back2 = _LAGS
-    power0, power1 = step.powers[..., 0, :, :], step.powers[..., 1, :, :]
+    power0 = step.powers[..., 0, :, :]
+    power1 = step.powers[..., 1, :, :]
     rtf = step.spectra[..., 1, :, :] * step.spectra[..., 0, :, :].conj()
     rtf *= 1 / np.sqrt(power0 * power1)
-    levels, balances = np.log(power0 + power1), np.log(power1 / power0)
-    level, balance, phasor = levels[..., now, :], balances[..., now, :], rtf[..., now, :]
+    levels = np.log(power0 + power1)
+    balances = np.log(power1 / power0)
+    level = levels[..., now, :]
+    balance = balances[..., now, :]
+    phasor = rtf[..., now, :]
 
     cues = np.empty((*level.shape[:-2], 12, STEP_FRAMES, BINS), np.float32)
     cues[..., 0, :, :] = levels[..., back1, :]
@@ -151,14 +157,17 @@ def _features_1(step: Step, pairing: Pairing = ONE_PAIR) -> tuple[np.ndarray, np
     return cues, np.concatenate((phasor.real[..., None, :, :], phasor.imag[..., None, :, :]), axis=-3)
 
 
-def _features_2(step: Step, pairing: Pairing = ONE_PAIR) -> tuple[np.ndarray, np.ndarray]:
+def _features_2(step: Spectra, pairing: Pairing = ONE_PAIR) -> tuple[np.ndarray, np.ndarray]:
     """8 cues; and cos, sin and the balance, which runs from -1 to 1 as the power moves to the second channel."""
     first, second, leads = pairing
-    spectra, powers = step.spectra[..., 1:, :], step.powers[..., 1:, :]
-    power0, power1 = powers[..., first, :, :], powers[..., second, :, :]
+    spectra = step.spectra[..., 1:, :]
+    powers = step.powers[..., 1:, :]
+    power0 = powers[..., first, :, :]
+    power1 = powers[..., second, :, :]
     rtfs = spectra[..., second, :, :] * spectra.conj()[..., first, :, :]
     rtfs *= 1 / np.sqrt(power0 * power1)
-    balances, batch = (power1 - power0) / (power0 + power1), powers.shape[:-3]
+    balances = (power1 - power0) / (power0 + power1)
+    batch = powers.shape[:-3]
 
     cues = np.empty((*batch, 8, STEP_FRAMES, BINS), np.float32)
     levels = cues[..., :4, :, :]
@@ -169,8 +178,10 @@ def _features_2(step: Step, pairing: Pairing = ONE_PAIR) -> tuple[np.ndarray, np
     levels *= 0.4
     levels.clip(-_CUE_LIMIT, _CUE_LIMIT, out=levels)
 
-    rtf, balance = rtfs[..., leads, :, :], balances[..., leads, :, :]
-    count, phasor = rtf.shape[-3], rtf[..., 2:, :]
+    rtf = rtfs[..., leads, :, :]
+    balance = balances[..., leads, :, :]
+    count = rtf.shape[-3]
+    phasor = rtf[..., 2:, :]
     changes = (
         cues[..., 4:, None, :, :] if count == 1 else np.empty((*batch, 4, count, STEP_FRAMES, BINS), "f")
     )
@@ -216,4 +227,6 @@ class FeatureSet(NamedTuple):
         }
 
 
-FEATURES_1, FEATURES_2 = FEATURE_SETS = FeatureSet(12, 2, _features_1), FeatureSet(8, 3, _features_2)
+FEATURES_1 = FeatureSet(12, 2, _features_1)  # of the paper's networks, and of all models of format 1
+FEATURES_2 = FeatureSet(8, 3, _features_2)
+FEATURE_SETS = (FEATURES_1, FEATURES_2)

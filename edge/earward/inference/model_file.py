@@ -10,7 +10,6 @@ import onnxruntime
 
 from earward.errors import ModelError
 from earward.hardware.array import MAX_MICROPHONES, Array
-from earward.hardware.array_boards import with_board_facts
 from earward.inference.features import FEATURE_SETS, FeatureSet
 from earward.inference.posterior import CIRCLE_DEG
 
@@ -37,6 +36,8 @@ class ModelInfo:
     def array(self) -> Array | None:
         if self.microphones is None:
             return None
+        from earward.hardware.array_boards import with_board_facts
+
         return with_board_facts(
             Array.of([int(row[0]) for row in self.microphones], [row[1:] for row in self.microphones])
         )
@@ -56,7 +57,7 @@ def decoder_path(model_path: Path) -> Path:
     return model_path.with_suffix(".decoder.onnx")
 
 
-def reader_path(model_path: Path) -> Path:
+def size_network_path(model_path: Path) -> Path:
     """Where a stock model's device reader lies."""
     return model_path.with_suffix(".reader.onnx")
 
@@ -97,7 +98,8 @@ def make_session(
 ) -> onnxruntime.InferenceSession:
     """A session with one thread that sleeps between calls. It runs faster for being told the `sizes` of free axes."""
     options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.intra_op_num_threads = 1
+    options.inter_op_num_threads = 1
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
     for name, size in (sizes or {}).items():
         options.add_free_dimension_override_by_name(name, size)

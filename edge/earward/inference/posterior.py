@@ -19,7 +19,8 @@ class AngleGrid:
     """
 
     def __init__(self, angles_deg: np.ndarray) -> None:
-        angles = self.angles_deg = np.asarray(angles_deg, dtype=float)
+        angles = np.asarray(angles_deg, dtype=float)
+        self.angles_deg = angles
         self.is_circle = bool(np.abs(angles).max() > 90)
         padded = np.concatenate(([2 * angles[0] - angles[1]], angles, [2 * angles[-1] - angles[-2]]))
         places = np.arange(2 * len(angles) + 1) / 2  # cell edges and the angles between them

@@ -12,8 +12,8 @@ from earward.framing import BINS, FREQUENCIES_HZ
 from earward.hardware.array import WIDEST_HOUSED_M, Array, Shape, unit_vectors
 from earward.hardware.device import Device
 from earward.inference.evidence import CONTEXT, SUMS_SHAPE
+from earward.inference.graphs import BANDS, BELIEFS, belief
 from earward.inference.posterior import CIRCLE_DEG, HALF_CIRCLE_DEG
-from earward.inference.steering import BANDS, BELIEFS, belief
 
 ARRAY_BELIEFS = BELIEFS + 6
 BEARINGS = 6  # numbers that the network is told of each direction
@@ -47,7 +47,8 @@ def _nodes(count: int) -> tuple[np.ndarray, np.ndarray]:
 
     Steering is smooth over a band. So the bins are gathered onto these nodes, and only the nodes are steered.
     """
-    places, bands = np.polynomial.legendre.leggauss(count)[0], FREQUENCIES_HZ.reshape(BANDS, -1)
+    places = np.polynomial.legendre.leggauss(count)[0]
+    bands = FREQUENCIES_HZ.reshape(BANDS, -1)
     bins = (2 * np.arange(bands.shape[1]) + 1) / bands.shape[1] - 1
     shares = np.linalg.solve(np.vander(places).T, np.vander(bins, count).T)
     return (bands.mean(axis=1, keepdims=True) + places * (bands[1, 0] - bands[0, 0]) / 2).ravel(), shares
@@ -72,7 +73,8 @@ class Scan:
     """A grid with a row for each elevation. Its azimuths are refined to `angles_deg` after they are scored."""
 
     def __init__(self, array: Array, *, plain: bool = False) -> None:
-        self.array, self.is_whitened = array, array.has_all_pairs and not plain
+        self.array = array
+        self.is_whitened = array.has_all_pairs and not plain
         self.angles_deg = HALF_CIRCLE_DEG if array.is_line else CIRCLE_DEG
         self.azimuths_deg = self.angles_deg if array.is_line else CIRCLE_DEG[::2]
         self.elevations_deg = np.array(_ELEVATIONS_DEG.get(array.shape, _ANY_ELEVATIONS_DEG))
@@ -82,7 +84,8 @@ class Scan:
     @property
     def sizes(self) -> dict[str, int]:
         """Of the array network's free axes."""
-        pairs, nodes = len(self.array.pairs), len(self._gather)
+        pairs = len(self.array.pairs)
+        nodes = len(self._gather)
         return {
             "phasors": 3 * pairs,
             "summary": SUMS_SHAPE[0] * (3 * pairs + 1) * BINS + CONTEXT,
@@ -117,9 +120,11 @@ class Scan:
         The sum is the likelihood of a direction in a diffuse field. Where the microphones hear that field apart,
         it is their mean steered power. In the bass, it looks past what they all hear alike. `xp` may be torch.
         """
-        (first, second), is_kept = self.array.pairs.T, whitening[0].any(axis=0)
+        (first, second) = self.array.pairs.T
+        is_kept = whitening[0].any(axis=0)
         waves = xp.stack((xp.cos(phases), xp.sin(phases))).swapaxes(1, 2)
-        cos, sin = beams = xp.asarray(whitening, dtype=phases.dtype, device=phases.device) @ waves
+        beams = xp.asarray(whitening, dtype=phases.dtype, device=phases.device) @ waves
+        cos, sin = beams
         norms = (beams * waves).sum(axis=(0, 2))[:, None]
         terms = (
             cos[:, first] * cos[:, second] + sin[:, first] * sin[:, second],
@@ -136,7 +141,8 @@ class Scan:
 
     def _is_heard(self, without: Collection[int]) -> np.ndarray:
         """For each direction. Of those that sound alike, all but one are given up."""
-        array, sides = self.array, [np.zeros(3)]
+        array = self.array
+        sides = [np.zeros(3)]
         sides += [-array.axis] * (array.shape is Shape.TILTED)
         if (blind := array.blind_side(without)) is not None:
             up = np.eye(3)[2]
@@ -166,7 +172,8 @@ class Scan:
 
     def layout(self) -> dict[str, np.ndarray]:
         """The inputs of the array network that depend on the array alone: see docs/formats.md."""
-        array, (x, y, z) = self.array, self.vectors.T
+        array = self.array
+        (x, y, z) = self.vectors.T
         of_a_line = array.is_line * np.stack((np.abs(x), np.abs(y), np.abs(y) ** 0.25), axis=1)
         of_the_rest = np.stack((z, np.abs(z), (z == 0) & (array.shape is Shape.FLAT)), axis=1)
         faces_down = array.shape is Shape.FLAT and array.axis[2] < 0

@@ -5,7 +5,6 @@ The graph is that of silero-vad 6.3, unchanged, under the MIT licence that lies 
 """
 
 from collections import deque
-from enum import IntEnum
 from functools import cache
 from pathlib import Path
 
@@ -13,24 +12,24 @@ import numpy as np
 import onnxruntime
 
 from earward.inference.model_file import make_session
+from earward.step import Verdict
 
 PAUSE_STEPS = 6  # without speech, after which it has to start anew
 
 _GRAPH = Path(__file__).with_name("silero") / "silero_vad_16k_sequence.onnx"
-_CHUNK_SAMPLES, _CONTEXT_SAMPLES = 512, 64
+_CHUNK_SAMPLES = 512
+_CONTEXT_SAMPLES = 64
 _RMS = 0.12  # It goes by level somewhat, so the loudest step is brought to this.
 _LEAD_STEPS = 3
 _LIKELY = 0.5  # for any 32 ms of a step. Speech passes at once, but so does a third of other sounds.
-_CLEAR, _CLEAR_BY_MODEL = 0.7, 0.9  # A step is clear if all of it passes the first, and the model agrees.
+
+# A step is clear if all of it passes the first, and the model agrees.
+_CLEAR = 0.7
+_CLEAR_BY_MODEL = 0.9
+
 _SURE_STEPS = 2  # that are clear
 _DOUBT_STEPS = 8  # for which lines go on without another sign of speech
 _LOOK_IN_STEPS = 50
-
-
-class Verdict(IntEnum):
-    OTHER = 0
-    LIKELY = 1  # enough for a line, which cannot wait
-    SURE = 2  # enough for an utterance
 
 
 @cache
@@ -44,14 +43,18 @@ class SpeechGate:
 
     def __init__(self) -> None:
         self._unheard: deque[np.ndarray] = deque(maxlen=_LEAD_STEPS)
-        self._step = self._heard_at = self._asked_at = -PAUSE_STEPS
-        self._open_until = self._look_at = self._step
+        self._step = -PAUSE_STEPS
+        self._heard_at = -PAUSE_STEPS
+        self._asked_at = -PAUSE_STEPS
+        self._open_until = self._step
+        self._look_at = self._step
         self._clear_steps = 0
         self._restart()
 
     def _restart(self) -> None:
         self._state = {name: np.zeros((1, 1, 128), np.float32) for name in "hc"}
-        self._context, self._loudest = np.zeros(_CONTEXT_SAMPLES, np.float32), 1e-10
+        self._context = np.zeros(_CONTEXT_SAMPLES, np.float32)
+        self._loudest = 1e-10
 
     def show(self, samples: np.ndarray) -> None:
         """Take the next `(channels, STEP_SAMPLES)`."""
@@ -61,7 +64,9 @@ class SpeechGate:
     def judge(self, probability: float = 1.0) -> Verdict:
         """About the step that was shown last, to which the model gives this probability of speech."""
         if self._step - self._asked_at > PAUSE_STEPS or self._step > self._open_until:
-            self._clear_steps, self._open_until, self._look_at = 0, self._step - 1, self._step
+            self._clear_steps = 0
+            self._open_until = self._step - 1
+            self._look_at = self._step
         self._asked_at = self._step
         if self._step >= self._look_at:
             chances = self._listen()
@@ -88,9 +93,7 @@ class SpeechGate:
         chunks = mono.reshape(-1, _CHUNK_SAMPLES) * (_RMS / max(self._loudest, 1e-10))
         contexts = np.vstack((self._context, chunks[:, -_CONTEXT_SAMPLES:]))
         chances, *state = silero().run(None, {"input": np.hstack((contexts[:-1], chunks)), **self._state})
-        self._state, self._context, self._heard_at = (
-            dict(zip("hc", state, strict=True)),
-            contexts[-1],
-            self._step,
-        )
+        self._state = dict(zip("hc", state, strict=True))
+        self._context = contexts[-1]
+        self._heard_at = self._step
         return chances[-mono.shape[1] // _CHUNK_SAMPLES :]

@@ -1,12 +1,16 @@
 """Voice detection that decides whether the network runs at all."""
 
+from collections import deque
+
 # webrtcvad's own wrapper around this module looks up its version on import, which is a tenth of start-up.
 import _webrtcvad
 import numpy as np
 
-from earward.framing import FREQUENCIES_HZ, RATE_HZ
-from earward.inference.features import Step
+from earward.framing import FREQUENCIES_HZ, RATE_HZ, WINDOW_STEPS
+from earward.inference.features import Spectra, Spectrogram
 
+# These were set by hand, on the validation runs of benchmarks/false_lines.py and speech.py.
+_VOICE_STEPS = 2  # A window counts if there is voice in its newest step or the one before.
 _SPEECH_BINS = slice(*np.searchsorted(FREQUENCIES_HZ, (125, 5000)))
 _RISE = 6.0  # 8 dB over the steady background, which that background itself hardly ever reaches
 _RISEN_BINS = 3
@@ -39,12 +43,13 @@ class VoiceDetector:
         self._webrtc = _webrtcvad.create()
         _webrtcvad.init(self._webrtc)
         _webrtcvad.set_mode(self._webrtc, _WEBRTC_MODE)
-        self._loudness, self._trusted = 0.0, 0
+        self._loudness = 0.0
+        self._trusted = 0
 
-    def hears_voice(self, samples: np.ndarray, step: Step) -> bool:
+    def hears_voice(self, samples: np.ndarray, spectra: Spectra) -> bool:
         """Whether the step `(microphones, STEP_SAMPLES)` may hold speech."""
         self._loudness *= _LOUDNESS_DECAY
-        if np.count_nonzero(step.power[_SPEECH_BINS] > _RISE * step.floor[_SPEECH_BINS]) < _RISEN_BINS:
+        if np.count_nonzero(spectra.power[_SPEECH_BINS] > _RISE * spectra.floor[_SPEECH_BINS]) < _RISEN_BINS:
             self._trusted = 0
             return False
         if self._trusted:
@@ -62,3 +67,31 @@ class VoiceDetector:
         ]
         self._trusted = _TRUSTED_STEPS * any(votes)
         return any(votes)
+
+
+class VoicedWindows:
+    """Follows one stream. Listening and training both go through it, so both see the same windows."""
+
+    def __init__(self, *, vad: bool = True) -> None:
+        self._spectrogram = Spectrogram()
+        self._detector = VoiceDetector() if vad else None
+        self._unseen: deque[Spectra] = deque(maxlen=WINDOW_STEPS)
+        self._steps = 0
+        self._steps_since_voice = _VOICE_STEPS
+
+    def push(self, samples: np.ndarray) -> list[Spectra]:
+        """Take the next `(microphones, STEP_SAMPLES)`.
+
+        Returns nothing if the window that ends here has no voice. Otherwise it returns those steps of the
+        window that no earlier call has returned: one during speech, and up to all of them at its start.
+        """
+        spectra = self._spectrogram.push(samples)
+        self._unseen.append(spectra)
+        self._steps += 1
+        voiced = self._detector is None or self._detector.hears_voice(samples, spectra)
+        self._steps_since_voice = 0 if voiced else self._steps_since_voice + 1
+        if self._steps <= WINDOW_STEPS or self._steps_since_voice >= _VOICE_STEPS:
+            return []
+        fresh = list(self._unseen)
+        self._unseen.clear()
+        return fresh

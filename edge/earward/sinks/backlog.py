@@ -6,7 +6,6 @@ from collections import deque
 from typing import Any, NamedTuple
 
 from earward.messages import Message, Speech, Talkers
-from earward.tracking.snapshot import Snapshot
 
 CAPACITY = 256  # about 25 s of speech
 
@@ -16,7 +15,7 @@ class _Entry(NamedTuple):
     stale_at: float  # on the monotonic clock
 
 
-def _is_a_state(message: Message | Snapshot) -> bool:
+def _is_a_state(message: Any) -> bool:
     """Whether a reader that missed it would stay wrong, and believe that someone still talks, for example."""
     is_the_last_list = isinstance(message, Talkers) and not message.talkers
     return message.retained or isinstance(message, Speech) or is_the_last_list
@@ -33,7 +32,7 @@ class Backlog:
     def __len__(self) -> int:
         return len(self._states) + len(self._entries)
 
-    def put(self, message: Message | Snapshot, fresh_for_s: float = math.inf) -> None:
+    def put(self, message: Any, fresh_for_s: float = math.inf) -> None:
         if len(self._entries) >= CAPACITY:
             self._drop_oldest()
         self._entries.append(_Entry(message, time.monotonic() + fresh_for_s))

@@ -35,7 +35,8 @@ def _address(url: str) -> tuple[str, str, int]:
         )
     try:
         parts = urlsplit(url.strip() if "://" in url else f"mqtt://{url.strip()}")
-        host, port = parts.hostname or "", _PORTS[parts.scheme] if parts.port is None else parts.port
+        host = parts.hostname or ""
+        port = _PORTS[parts.scheme] if parts.port is None else parts.port
         host.encode("idna")  # paho's thread would die of a name that cannot be looked up
         extras = parts.path.strip("/") or parts.query or parts.fragment or " " in host
         if parts.scheme in _PORTS and host and port and not extras:
@@ -47,7 +48,8 @@ def _address(url: str) -> tuple[str, str, int]:
 
 def _login(path: Path | None) -> tuple[str | None, str | None]:
     if path is None:
-        username, password = os.environ.get(USERNAME_VARIABLE), os.environ.get(PASSWORD_VARIABLE)
+        username = os.environ.get(USERNAME_VARIABLE)
+        password = os.environ.get(PASSWORD_VARIABLE)
         if password and not username:
             raise SettingsError(
                 f"{PASSWORD_VARIABLE} is set without a user name. Set {USERNAME_VARIABLE} too."

@@ -11,7 +11,8 @@ class LineWriter:
     """Writes only when the descriptor is ready, so it needs no thread and a slow reader blocks nothing."""
 
     def __init__(self, descriptor: int | None, prefix: str) -> None:
-        self._descriptor, self._prefix = descriptor, prefix
+        self._descriptor = descriptor
+        self._prefix = prefix
         self._unwritten = b""
         self.backlog = Backlog()
         self.error: OSError | None = None
@@ -37,5 +38,6 @@ class LineWriter:
             except BlockingIOError:
                 return False
             except OSError as error:
-                self._descriptor, self.error = None, error
+                self._descriptor = None
+                self.error = error
         return True

@@ -20,7 +20,8 @@ from earward.sinks.home_assistant import MUTE_COMMAND, SPEAKING, speaking_payloa
 log = logging.getLogger(__name__)
 
 _KEEPALIVE_S = 30  # the broker sends the will after one and a half times this
-_FIRST_RETRY_S, _LAST_RETRY_S = 1, 30
+_FIRST_RETRY_S = 1
+_LAST_RETRY_S = 30
 _FIRST_ATTEMPT_S = 2.5
 _WRITE_S = 2.0
 _PROBE_TOPIC = (
@@ -47,16 +48,20 @@ class MqttSink:
         discovery: tuple[str, str] | None = None,
         on_mute: Callable[[bool], object] | None = None,
     ) -> None:
-        self._broker, self._prefix, self._on_mute = broker, topic_prefix(node), on_mute
+        self._broker = broker
+        self._prefix = topic_prefix(node)
+        self._on_mute = on_mute
         self._speaking = self._prefix + SPEAKING
         self._retained = dict([discovery] if discovery else []) | {self._speaking: speaking_payload(False)}
         self._held_back: set[str] = set()  # retained topics that the broker has yet to get
         self._lock = threading.Lock()
-        self._connected = self._closing = False
+        self._connected = False
+        self._closing = False
         self._attempted = threading.Event()
         self._trouble = ""
         # With a fixed id, the will of a crashed run cannot arrive after this run's status.
-        self._client = client = Client(CallbackAPIVersion.VERSION2, client_id=f"earward-{node}")
+        client = Client(CallbackAPIVersion.VERSION2, client_id=f"earward-{node}")
+        self._client = client
         client.will_set(self._prefix + Status.topic, Status(False).payload(), qos=1, retain=True)
         if broker.username:
             client.username_pw_set(broker.username, broker.password)

@@ -9,14 +9,16 @@ from urllib.parse import urlsplit
 
 from earward.errors import SettingsError
 from earward.sinks.odas_format import odas_object
-from earward.tracking.snapshot import Snapshot
+from earward.tracking.snapshots import Snapshot
 
 log = logging.getLogger(__name__)
 
-TRACKS_PORT, POTENTIALS_PORT = 9000, 9001
+TRACKS_PORT = 9000
+POTENTIALS_PORT = 9001
 RETRY_S = 1.0
 
-_CONNECT_S, _PATIENCE_S = 2.0, 0.5
+_CONNECT_S = 2.0
+_PATIENCE_S = 0.5
 _BUFFER_BYTES = 16_384  # What waits in it is old by the time that it is read.
 
 
@@ -24,7 +26,8 @@ def parse_address(text: str, usual_port: int) -> tuple[str, int]:
     """`HOST:PORT`, or the host alone."""
     try:
         parts = urlsplit(f"//{text.strip().removeprefix('tcp://')}")
-        host, port = parts.hostname or "", usual_port if parts.port is None else parts.port
+        host = parts.hostname or ""
+        port = usual_port if parts.port is None else parts.port
         host.encode("idna")
         if (
             host
@@ -42,11 +45,17 @@ def parse_address(text: str, usual_port: int) -> tuple[str, int]:
 class OdasFeed:
     """Objects are dropped whole and never cut short, since readers keep a broken one even across connections."""
 
+    takes = Snapshot
+
     def __init__(self, address: tuple[str, int], slots_of: Callable[[Snapshot], list[str]]) -> None:
-        self._address, self._slots_of = address, slots_of
+        self._address = address
+        self._slots_of = slots_of
         self._socket: socket.socket | None = None
-        self._unsent, self._count, self._retry_at = b"", 0, 0.0
-        self._is_slow = self._was_down = False
+        self._unsent = b""
+        self._count = 0
+        self._retry_at = 0.0
+        self._is_slow = False
+        self._was_down = False
 
     def __str__(self) -> str:
         return "{}:{}".format(*self._address)
@@ -82,7 +91,8 @@ class OdasFeed:
         channel.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if self._was_down:
             log.info("The ODAS feed is connected to %s.", self)
-        self._socket, self._count = channel, 0
+        self._socket = channel
+        self._count = 0
         return channel
 
     def _flush(self, channel: socket.socket, patience_s: float) -> bool:
@@ -96,7 +106,10 @@ class OdasFeed:
     def _drop(self) -> None:
         if self._socket:
             self._socket.close()
-        self._socket, self._unsent, self._was_down, self._is_slow = None, b"", True, False
+        self._socket = None
+        self._unsent = b""
+        self._was_down = True
+        self._is_slow = False
 
     def close(self) -> None:
         if self._socket:

@@ -4,7 +4,7 @@ import numpy as np
 
 from earward.hardware.array import Array, unit_vectors
 from earward.messages import Talker
-from earward.tracking.snapshot import Peak, Snapshot
+from earward.tracking.snapshots import Peak, Snapshot
 
 SLOTS = 4
 
@@ -21,7 +21,8 @@ class OdasFormat:
     """Vectors are in the frame of the microphones' own coordinates, whatever their mounting."""
 
     def __init__(self, array: Array, offset_deg: float = 0.0, mirrored: bool = False) -> None:
-        self._offset_deg, self._sign = offset_deg, -1 if mirrored else 1
+        self._offset_deg = offset_deg
+        self._sign = -1 if mirrored else 1
         self._frame = np.eye(3)
         if array.is_line:
             self._frame = np.array([array.axis, array.broadside, np.zeros(3)])

@@ -4,13 +4,14 @@ import logging
 import threading
 import time
 from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 from earward.errors import EarwardError
-from earward.messages import Message, Sink
+from earward.messages import Message
 from earward.sinks.lines import LineWriter
-from earward.sinks.odas_feed import OdasFeed
-from earward.sinks.sink_thread import SinkThread
-from earward.tracking.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from earward.sinks.sink_thread import SinkThread
 
 log = logging.getLogger(__name__)
 
@@ -18,15 +19,19 @@ _POLL_S = 0.1
 _CLOSING_S = 3.0
 
 
+def _on_a_thread(sink: Any) -> "SinkThread":
+    from earward.sinks.sink_thread import SinkThread
+
+    return SinkThread(sink)
+
+
 class Publisher:
     """Live audio never waits for an output. Recorded audio waits for stdout, until `stop` is set."""
 
-    def __init__(
-        self, lines: LineWriter, sinks: Iterable[Sink], stop: threading.Event, feeds: Iterable[OdasFeed] = ()
-    ) -> None:
-        self._lines, self._stop = lines, stop
-        self._sinks, self._feeds = list(map(SinkThread, sinks)), list(map(SinkThread, feeds))
-        self._threads = [*self._sinks, *self._feeds]
+    def __init__(self, lines: LineWriter, sinks: Iterable[Any], stop: threading.Event) -> None:
+        self._lines = lines
+        self._stop = stop
+        self._threads = [_on_a_thread(sink) for sink in sinks]
         self._warned = False
 
     @property
@@ -38,23 +43,19 @@ class Publisher:
         """Whether the last output is gone."""
         return self._lines.closed and not self._threads
 
-    def publish(self, messages: Iterable[Message], live: bool) -> None:
+    def publish(self, messages: Iterable[Any], live: bool) -> None:
         """Call it without messages too, so that lines held up by a slow reader get out."""
         for message in messages:
-            for thread in self._sinks:
+            for thread in self._threads:
                 thread.put(message, patient=not live)
-            self._lines.put(message)
+            if isinstance(message, Message):
+                self._lines.put(message)
             while not live and not self._lines.flush(_POLL_S) and not self._stop.is_set():
                 pass
         self._lines.flush()
         if self._lines.error and self._threads and not self._warned:
             log.warning("stdout is lost (%s). The other outputs go on.", self._lines.error.strerror)
             self._warned = True
-
-    def show(self, snapshot: Snapshot, live: bool) -> None:
-        """To the feeds."""
-        for thread in self._feeds:
-            thread.put(snapshot, patient=not live)
 
     def close(self) -> None:
         """Give every output a few seconds to finish. Raises if lines were lost to a full disk or the like."""

@@ -5,10 +5,8 @@ import math
 import threading
 from typing import Any
 
-from earward.messages import Message, Sink
+from earward.messages import Message
 from earward.sinks.backlog import CAPACITY, Backlog
-from earward.sinks.odas_feed import OdasFeed
-from earward.tracking.snapshot import Snapshot
 
 log = logging.getLogger(__name__)
 
@@ -18,11 +16,15 @@ FRESH_FOR_S = 2.0
 
 
 class SinkThread:
-    def __init__(self, sink: Sink | OdasFeed) -> None:
-        self._sink, self._name = sink, type(sink).__name__
+    def __init__(self, sink: Any) -> None:
+        """`sink` is a `Sink`. With a class as its `takes`, it gets a reader's messages of that class and no others."""
+        self._takes = getattr(sink, "takes", Message)
+        self._sink = sink
+        self._name = type(sink).__name__
         self._backlog = Backlog()
         self._changed = threading.Condition()
-        self._closing = self._too_slow = False
+        self._closing = False
+        self._too_slow = False
         self._failures = 0
         self._last_failure = ""
         self._thread = threading.Thread(target=self._run, name=self._name, daemon=True)
@@ -32,11 +34,13 @@ class SinkThread:
     def dropped(self) -> int:
         return self._backlog.dropped + self._failures
 
-    def put(self, message: Message | Snapshot, patient: bool) -> None:
+    def put(self, message: Any, patient: bool) -> None:
         """With `patient`, for audio that can wait, a full queue may catch up, until it once fails to.
 
         Otherwise the audio is live, and a message that has to wait for long is dropped.
         """
+        if not isinstance(message, self._takes):
+            return
         with self._changed:
             if patient and not self._too_slow and len(self._backlog) >= CAPACITY:
                 self._too_slow = not self._changed.wait_for(lambda: not self._backlog, _CATCH_UP_S)

@@ -11,7 +11,8 @@ class Elevations:
     """A running mean over about `memory` windows, each weighted by how likely it finds that azimuth."""
 
     def __init__(self, grid: AngleGrid, memory: float) -> None:
-        self._kept, self._cell_deg = 1 - 1 / memory, 360 / len(grid.angles_deg)
+        self._kept = 1 - 1 / memory
+        self._cell_deg = 360 / len(grid.angles_deg)
         cells_deg = (
             np.arange(len(grid.angles_deg))[:, None] * self._cell_deg - 180
         )  # Only circles have elevations.

@@ -1,52 +1,61 @@
 """From windows to what is published of the one talker who is heard best."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from earward.framing import STEP_S
 from earward.hardware.mounting import Mounting
-from earward.inference.analyzer import Heard
 from earward.inference.classifier import Model
-from earward.inference.speech_gate import Verdict
 from earward.messages import Estimate, Event, Talker
-from earward.tracking.elevations import Elevations
-from earward.tracking.tracker import Dynamics, Evidence, Tracker
+from earward.step import Verdict, Window
+from earward.tracking.tracker import Dynamics, Likelihood, Tracker
 from earward.tracking.utterances import Utterances
 
-_ELEVATION_WINDOWS = 8
+if TYPE_CHECKING:
+    from earward.tracking.elevations import Elevations
+
+_ELEVATION_WINDOWS = 8  # A choice: about a word.
 
 
 class OneTalker:
     """Without `smooth`, each estimate rests on its own window."""
 
     def __init__(self, model: Model, mounting: Mounting, smooth: bool) -> None:
-        self._model_grid, self._mounting = model.grid, mounting
-        self._evidence = Evidence(model.grid, Dynamics(), model.odds)
-        self._tracker = Tracker(Dynamics(), self._evidence.grid) if smooth else None
-        self._elevations = Elevations(model.grid, _ELEVATION_WINDOWS)
-        self._window_elevations = Elevations(model.grid, 1)  # It keeps only the last window.
-        self._utterances = Utterances(mounting, self._evidence.grid, self._elevations)
+        self._model_grid = model.grid
+        self._mounting = mounting
+        self._likelihood = Likelihood(model.grid, Dynamics(), model.odds)
+        self._tracker = Tracker(Dynamics(), self._likelihood.grid) if smooth else None
+        self._elevations: Elevations | None = None
+        self._estimate_elevations: Elevations | None = None
+        if not model.array.is_line:
+            from earward.tracking import elevations
+
+            self._elevations = elevations.Elevations(model.grid, _ELEVATION_WINDOWS)
+            self._estimate_elevations = self._elevations if smooth else elevations.Elevations(model.grid, 1)
+        self._utterances = Utterances(mounting, self._likelihood.grid, self._elevations)
         self._heard_at = 0.0
         self.talkers: tuple[Talker, ...] = ()  # during speech, the one, who has the id 1
 
-    def hear(self, heard: Heard, t: float) -> list[Event]:
+    def hear(self, window: Window, t: float) -> list[Event]:
         """Take the window that ends at `t`."""
         if self._tracker is None or self._mounting.has_sectors:
-            azimuth_deg, confidence = self._model_grid.locate(heard.probabilities)
+            azimuth_deg, confidence = self._model_grid.locate(window.probabilities)
             if self._mounting.ignores(azimuth_deg):
                 return self.wait(t)
-        likelihood, elevations = self._evidence(heard.probabilities), self._elevations
-        elevations.hear(heard.probabilities, heard.elevations_deg)
-        if self._tracker is None:
-            elevations = self._window_elevations
-            elevations.hear(heard.probabilities, heard.elevations_deg)
-        else:
-            steps, self._heard_at = int((t - self._heard_at) / STEP_S + 1e-6), t
+        likelihood = self._likelihood(window.probabilities)
+        for elevations in {self._elevations, self._estimate_elevations}:
+            if elevations:
+                elevations.hear(window.probabilities, window.elevations_deg)
+        if self._tracker:
+            steps = int((t - self._heard_at) / STEP_S + 1e-6)
+            self._heard_at = t
             azimuth_deg, confidence = self._tracker.update(likelihood, steps)
             if self._mounting.has_sectors and self._mounting.ignores(azimuth_deg):
                 return self.wait(t)
-        confirmed = heard.verdict is not Verdict.LIKELY
+        confirmed = window.verdict is not Verdict.LIKELY
         before = self._utterances.hear(t, likelihood, azimuth_deg, confidence, confirmed=confirmed)
-        published_deg, elevation_deg = self._mounting.published(azimuth_deg), elevations.at(azimuth_deg)
+        published_deg = self._mounting.published(azimuth_deg)
+        elevation_deg = self._estimate_elevations.at(azimuth_deg) if self._estimate_elevations else None
         self.talkers = (Talker(1, published_deg, confidence, True, elevation_deg),)
         return [*before, Estimate(t, published_deg, confidence, elevation_deg=elevation_deg)]
 

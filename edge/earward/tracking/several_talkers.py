@@ -7,17 +7,14 @@ import numpy as np
 from earward.framing import STEP_S
 from earward.hardware.array import wrapped
 from earward.hardware.mounting import Mounting
-from earward.inference.analyzer import Heard
 from earward.inference.classifier import Model
 from earward.inference.posterior import TOLERANCE_DEG
-from earward.inference.speech_gate import Verdict
 from earward.messages import Estimate, Event, Speech, Talker, Talkers, Utterance
-from earward.tracking.crowd import Crowd, Track, Voting
+from earward.step import Verdict, Window
 from earward.tracking.elevations import Elevations
-from earward.tracking.tracker import Dynamics, Evidence
+from earward.tracking.multi_tracker import MultiTargetTracker, Track, TrackerSettings
+from earward.tracking.tracker import Dynamics, Likelihood
 from earward.tracking.utterances import LONGEST_S, PAUSE_S
-
-MAX_TALKERS = 4
 
 _ACTIVE_S = 0.35  # after a talker was last heard
 _DROWNED_S = 1.0  # A talker can go unheard this long under the others, and not have paused.
@@ -39,50 +36,60 @@ class _Turn:
 class SeveralTalkers:
     """Nobody is listed before some of the sound was sure to be speech."""
 
-    def __init__(self, model: Model, mounting: Mounting, ceiling: int, voting: Voting | None = None) -> None:
-        self._mounting, self._evidence = mounting, Evidence(model.grid, Dynamics())
-        grid = self._grid = self._evidence.grid
+    def __init__(
+        self, model: Model, mounting: Mounting, ceiling: int, settings: TrackerSettings | None = None
+    ) -> None:
+        self._mounting = mounting
+        self._likelihood = Likelihood(model.grid, Dynamics())
+        grid = self._likelihood.grid
+        self._grid = grid
         is_counted = ~np.array([mounting.ignores(each) for each in grid.angles_deg])
-        self._crowd = Crowd(grid, ceiling, is_counted, voting or Voting())
+        self._tracker = MultiTargetTracker(grid, ceiling, is_counted, settings or TrackerSettings())
         self._elevations = Elevations(grid, 12)
         self._turns: dict[Track, _Turn] = {}
         self._dominant: Track | None = None
         self._spoke_at: float | None = None  # the last estimate, while there is speech
-        self._began_at, self._is_confirmed = 0.0, False
+        self._began_at = 0.0
+        self._is_confirmed = False
         self.talkers: tuple[Talker, ...] = ()
 
-    def hear(self, heard: Heard, t: float) -> list[Event]:
+    def hear(self, window: Window, t: float) -> list[Event]:
         """Take the window that ends at `t`."""
-        probabilities = self._evidence.on_grid(heard.probabilities)
-        self._crowd.update(t, self._crowd.ballot(heard.votes, probabilities), probabilities)
-        self._elevations.hear(probabilities, heard.elevations_deg)
+        probabilities = self._likelihood.on_grid(window.probabilities)
+        self._tracker.update(t, self._tracker.vote_weights(window.votes, probabilities), probabilities)
+        self._elevations.hear(probabilities, window.elevations_deg)
         if (estimate := self._estimate(probabilities, t)) is None:
             return self._report(t)
         events: list[Event] = []
         if self._spoke_at is None:
-            self._began_at, self._is_confirmed = t - STEP_S, False
+            self._began_at = t - STEP_S
+            self._is_confirmed = False
             events.append(Speech(self._began_at, True))
         self._spoke_at = t
-        self._is_confirmed |= heard.verdict is not Verdict.LIKELY
+        self._is_confirmed |= window.verdict is not Verdict.LIKELY
         return [*events, estimate, *self._report(t)]
 
     def wait(self, t: float) -> list[Event]:
         """There is no speech at `t`."""
-        self._crowd.update(t)
+        self._tracker.update(t)
         return self._report(t)
 
     def finish(self, t: float) -> list[Event]:
         """The audio ends, or has a gap."""
-        self._crowd.clear()
+        self._tracker.clear()
         return self._report(t, is_over=True)
 
     def _estimate(self, probabilities: np.ndarray, t: float) -> Estimate | None:
         """Of the talker who is heard best or, until there is one, of the window."""
         active = [
-            each for each in self._crowd.tracks if t - each.heard_at < _ACTIVE_S and self._crowd.counts(each)
+            each
+            for each in self._tracker.tracks
+            if t - each.heard_at < _ACTIVE_S and self._tracker.counts(each)
         ]
         self._dominant = max(
-            active, key=lambda each: each.lately * (_DOMINANCE if each is self._dominant else 1), default=None
+            active,
+            key=lambda each: each.recent_strength * (_DOMINANCE if each is self._dominant else 1),
+            default=None,
         )
         azimuth_deg, confidence = (
             (self._dominant.azimuth_deg, self._dominant.confidence)
@@ -105,13 +112,13 @@ class SeveralTalkers:
             self._spoke_at = None
         listed = [
             each
-            for each in self._crowd.tracks
-            if self._crowd.counts(each) and (each.id or self._is_confirmed)
+            for each in self._tracker.tracks
+            if self._tracker.counts(each) and (each.id or self._is_confirmed)
         ]
         for track in listed:
             is_new = not track.id
             if is_new:
-                self._crowd.name(track, t)
+                self._tracker.name(track, t)
             if is_new or track.heard_at == t:
                 self._add(track, is_new)
         for track, turn in list(self._turns.items()):
@@ -128,8 +135,9 @@ class SeveralTalkers:
             start = max(track.heard_at - (_LEAD_S if is_new else STEP_S), self._began_at)
             self._turns[track] = _Turn(min(start, track.heard_at - STEP_S), track.heard_at, 2 * is_new)
         turn = self._turns[track]
-        turn.end, turn.steps = track.heard_at, turn.steps + 1
-        turn.places.append((track.azimuth_deg, track.lately, track.confidence))
+        turn.end = track.heard_at
+        turn.steps = turn.steps + 1
+        turn.places.append((track.azimuth_deg, track.recent_strength, track.confidence))
 
     def _utterance(self, track: Track, turn: _Turn) -> list[Utterance]:
         if turn.steps < _FEWEST_STEPS or not self._is_confirmed:
@@ -138,16 +146,15 @@ class SeveralTalkers:
         azimuth_deg = float(np.angle(weights @ np.exp(1j * np.radians(angles_deg)), deg=True))
         is_there = np.abs(wrapped(angles_deg - azimuth_deg)) <= TOLERANCE_DEG  # A walker is so only at times.
         confidence = min(weights @ (confidences * is_there) / weights.sum(), 1.0)
-        published_deg, elevation_deg = self._mounting.published(azimuth_deg), self._elevations.at(azimuth_deg)
+        published_deg = self._mounting.published(azimuth_deg)
+        elevation_deg = self._elevations.at(azimuth_deg)
         return [
             Utterance(turn.start, turn.end, published_deg, float(confidence), None, elevation_deg, track.id)
         ]
 
     def _talker(self, track: Track, t: float) -> Talker:
-        published_deg, elevation_deg = (
-            self._mounting.published(track.azimuth_deg),
-            self._elevations.at(track.azimuth_deg),
-        )
+        published_deg = self._mounting.published(track.azimuth_deg)
+        elevation_deg = self._elevations.at(track.azimuth_deg)
         return Talker(
             track.id, published_deg, track.confidence, t - track.heard_at < _ACTIVE_S, elevation_deg
         )

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from earward.framing import STEP_S, WINDOW_S
 from earward.inference.posterior import CIRCLE_DEG, HALF_CIRCLE_DEG, AngleGrid
 
-GRID, CIRCLE = AngleGrid(HALF_CIRCLE_DEG), AngleGrid(CIRCLE_DEG)
+GRID = AngleGrid(HALF_CIRCLE_DEG)
+CIRCLE = AngleGrid(CIRCLE_DEG)
 CELL_DEG = float(CIRCLE_DEG[1] - CIRCLE_DEG[0])  # of both
 _LONGEST_COAST_STEPS = 8  # in a longer pause, only the chance of a new talker still grows
 
@@ -31,7 +32,7 @@ class Dynamics:
     certainty: float = 0.5  # exponent on the odds of being right, since more windows cancel no echo
 
 
-class Evidence:
+class Likelihood:
     """Turns a model's probabilities into a likelihood on the filter's grid.
 
     `odds` are those that the model gives each angle before it hears anything.
@@ -40,7 +41,8 @@ class Evidence:
     def __init__(self, model_grid: AngleGrid, dynamics: Dynamics, odds: ArrayLike = 1.0) -> None:
         self._undo = np.power(odds, dynamics.odds - 1, dtype=np.float32)
         self.grid = CIRCLE if model_grid.is_circle else GRID
-        self._floor, self._exponent = dynamics.outliers / len(self.grid.angles_deg), dynamics.evidence
+        self._floor = dynamics.outliers / len(self.grid.angles_deg)
+        self._exponent = dynamics.evidence
         self._regrid = None
         angles = model_grid.angles_deg
         if len(angles) != len(self.grid.angles_deg) or not np.allclose(angles, self.grid.angles_deg):
@@ -72,8 +74,11 @@ class Tracker:
     """Steady for a talker who stands, without lag for one who walks, and quick to jump to a new one."""
 
     def __init__(self, dynamics: Dynamics, grid: AngleGrid = GRID) -> None:
-        self._dynamics, self._grid, cells = dynamics, grid, len(grid.angles_deg)
-        speeds, change = dynamics.speeds_deg_s, dynamics.speed_change
+        self._dynamics = dynamics
+        self._grid = grid
+        cells = len(grid.angles_deg)
+        speeds = dynamics.speeds_deg_s
+        change = dynamics.speed_change
         shares = np.full((len(speeds), 1), (1 - dynamics.standing_share) / (len(speeds) - 1), np.float32)
         shares[0] = dynamics.standing_share
         self._prior = np.repeat(shares / cells, cells, axis=1)  # (speeds, cells)
@@ -86,7 +91,8 @@ class Tracker:
 
     def update(self, likelihood: np.ndarray, steps: int = 1) -> tuple[float, float]:
         """Take a window that ends `steps` after the last one, and return the angle and its confidence."""
-        belief, dynamics = self._belief, self._dynamics
+        belief = self._belief
+        dynamics = self._dynamics
         for _ in range(min(steps, _LONGEST_COAST_STEPS)):
             belief = (self._switch.dot(belief)[:, None] @ self._moves)[:, 0]
         same = (1 - dynamics.new_talker) * (1 - dynamics.new_talker_in_pause) ** (steps - 1)
@@ -97,5 +103,6 @@ class Tracker:
         self._belief = belief
         azimuth_deg, confidence = self._grid.locate(np.add.reduce(belief))
         azimuth_deg += float(belief.ravel().dot(self._lags_deg))
-        right, wrong = confidence**dynamics.certainty, max(1 - confidence, 0) ** dynamics.certainty
+        right = confidence**dynamics.certainty
+        wrong = max(1 - confidence, 0) ** dynamics.certainty
         return self._grid.confined(azimuth_deg), right / (right + wrong)

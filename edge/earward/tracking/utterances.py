@@ -1,13 +1,17 @@
 """Groups estimates into stretches of speech, and sums up what each talker said."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from earward.framing import STEP_S
 from earward.hardware.mounting import Mounting
 from earward.inference.posterior import AngleGrid
 from earward.messages import Speech, Utterance
-from earward.tracking.elevations import Elevations
 from earward.tracking.tracker import GRID
+
+if TYPE_CHECKING:
+    from earward.tracking.elevations import Elevations
 
 PAUSE_S = 0.6
 LONGEST_S = 30.0  # so that someone who never pauses is still reported
@@ -22,7 +26,8 @@ class _Turn:
     """The evidence for one talker's direction."""
 
     def __init__(self, start: float) -> None:
-        self.start = self.end = start
+        self.start = start
+        self.end = start
         self.windows = 0
         self.azimuth_deg = 0.0  # of the latest window
         self.sure_windows = 0
@@ -47,9 +52,11 @@ class Utterances:
     """A stretch of speech ends at a pause. Within it, a jump in direction that lasts a word starts a new utterance."""
 
     def __init__(
-        self, mounting: Mounting, grid: AngleGrid = GRID, elevations: Elevations | None = None
+        self, mounting: Mounting, grid: AngleGrid = GRID, elevations: "Elevations | None" = None
     ) -> None:
-        self._mounting, self._grid, self._elevations = mounting, grid, elevations or Elevations(grid, 1)
+        self._mounting = mounting
+        self._grid = grid
+        self._elevations = elevations
         self._turn: _Turn | None = None
         self._rival: _Turn | None = None
         self._confirmed = False
@@ -76,10 +83,12 @@ class Utterances:
         turn = self._turn
         jump_deg = abs(self._grid.offsets_deg(azimuth_deg, turn.azimuth_deg))
         if turn.sure_windows >= _FEWEST_WINDOWS and jump_deg > _TAKEOVER_DEG:
-            turn = self._rival = self._rival or _Turn(t - STEP_S)
+            self._rival = self._rival or _Turn(t - STEP_S)
+            turn = self._rival
         elif self._rival is not None and self._rival.is_a_reply and not self._rival.may_be_an_echo(turn, t):
             messages += self._summary(turn) + self._summary(self._rival)
-            turn, self._rival = _Turn(t - STEP_S), None
+            turn = _Turn(t - STEP_S)
+            self._rival = None
             self._turn = turn
         elif self._rival is not None:
             turn.absorb(self._rival)
@@ -93,7 +102,8 @@ class Utterances:
         taken_over = turn is self._rival and turn.sure_windows >= _TAKEOVER_WINDOWS
         if taken_over or t - self._turn.start >= LONGEST_S:
             messages += self._summary(self._turn)
-            self._turn, self._rival = self._rival or _Turn(t), None
+            self._turn = self._rival or _Turn(t)
+            self._rival = None
         return messages
 
     def wait(self, t: float) -> list[Speech | Utterance]:
@@ -103,7 +113,10 @@ class Utterances:
 
     def finish(self) -> list[Speech | Utterance]:
         """End the stretch of speech, if there is one."""
-        turn, rival, self._turn, self._rival = self._turn, self._rival, None, None
+        turn = self._turn
+        rival = self._rival
+        self._turn = None
+        self._rival = None
         if turn is None:
             return []
         if rival is not None and rival.is_a_reply:
@@ -120,5 +133,6 @@ class Utterances:
         azimuth_deg, confidence = self._grid.locate(probabilities)
         if self._mounting.ignores(azimuth_deg):
             return []
-        published_deg, elevation_deg = self._mounting.published(azimuth_deg), self._elevations.at(azimuth_deg)
+        published_deg = self._mounting.published(azimuth_deg)
+        elevation_deg = self._elevations.at(azimuth_deg) if self._elevations else None
         return [Utterance(turn.start, turn.end, published_deg, confidence, elevation_deg=elevation_deg)]

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from earward.audio.audio_file import duration_s, find_audio, read_blocks, read_mono, read_pair
-from earward.audio.wav_header import read_wav_header
+from earward.audio.headers import read_wav_header
 from earward.errors import AudioError
 
 SAMPLES = np.random.default_rng(0).uniform(-0.9, 0.9, (8000, 2))

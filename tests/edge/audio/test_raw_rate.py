@@ -8,7 +8,7 @@ import soxr
 
 from earward.audio.pcm import PcmLayout
 from earward.audio.raw_check import RawCheck
-from earward.audio.resample import Resampler
+from earward.audio.steps import Resampler
 from listening import pcm
 from talker import talk
 

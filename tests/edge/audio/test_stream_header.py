@@ -9,9 +9,8 @@ import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from earward.audio.chunks import MAX_CHUNKS, MAX_HEADER_BYTES
-from earward.audio.formats import format_named
-from earward.audio.pcm import to_float
+from earward.audio.headers import MAX_CHUNKS, MAX_HEADER_BYTES
+from earward.audio.pcm import format_named, to_float
 from earward.audio.stream_header import read_stream_header
 from earward.errors import AudioError
 from talker import talk

@@ -7,10 +7,12 @@ from scipy import signal
 from earward import framing
 from earward.audio.steps import StepCutter
 from earward.inference import features as f
-from earward.inference.analyzer import Analyzer
 from earward.inference.posterior import AngleGrid
-from earward.inference.voiced_windows import VoicedWindows
+from earward.inference.stages import FeatureStage, NetworkStage
+from earward.inference.vad import VoicedWindows
 from earward.model import Model
+from earward.pipeline import Pipeline
+from earward.step import Step
 from talker import hush, talk
 
 
@@ -65,8 +67,9 @@ def test_an_estimate_rests_on_no_phase_older_than_its_window():
     speech, keep = talk(40, 3)[: 20 * framing.STEP_SAMPLES], 5120
     results = []
     for old in (speech[:-keep], speech[:-keep, ::-1]):  # the same levels, the opposite phase
-        analyzer = Analyzer(Model(), vad=False)
-        results.append(analyzer.analyze(steps_of(np.vstack((old, speech[-keep:]))))[-1].probabilities)
+        steps = [Step(0, samples, 2) for samples in steps_of(np.vstack((old, speech[-keep:])))]
+        Pipeline([FeatureStage(Model(), vad=False), NetworkStage(Model(), vad=False)]).run(steps)
+        results.append(steps[-1].window.probabilities)
     assert np.abs(results[0] - results[1]).sum() < 0.03
 
 

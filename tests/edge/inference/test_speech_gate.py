@@ -6,7 +6,8 @@ from earward import Estimate, Localizer, Utterance
 from earward.audio.audio_file import find_audio, read_mono
 from earward.audio.steps import steps_of
 from earward.inference import speech_gate
-from earward.inference.speech_gate import SpeechGate, Verdict
+from earward.inference.speech_gate import SpeechGate
+from earward.step import Verdict
 from earward_train.stock import sounds
 from talker import RATE_HZ, hush, talk
 

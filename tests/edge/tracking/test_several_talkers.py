@@ -8,9 +8,8 @@ from hypothesis import strategies as st
 from earward import EarwardError, Estimate, Localizer, Speech, Talkers, Utterance
 from earward.framing import STEP_S
 from earward.hardware.mounting import Mounting
-from earward.inference.analyzer import Heard
-from earward.inference.speech_gate import Verdict
 from earward.model import Model
+from earward.step import Verdict, Window
 from earward.tracking.several_talkers import SeveralTalkers
 from rooms import PAIR, SQUARE, scene
 from tools import FORMATS
@@ -37,7 +36,7 @@ def follow(steps, ceiling=4, array=SQUARE, verdict=Verdict.SURE):
             continue
         votes = -((model.grid.offsets_deg(model.grid.angles_deg, np.resize(step, (3, 1))) / 3) ** 2) / 2
         window = np.exp(votes[0]) / np.exp(votes[0]).sum()
-        events += follower.hear(Heard(window, verdict, (), None, votes, None), number * STEP_S)
+        events += follower.hear(Window(window, verdict, (), None, votes, None), number * STEP_S)
     return events + follower.finish(len(steps) * STEP_S)
 
 

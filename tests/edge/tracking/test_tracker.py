@@ -7,13 +7,13 @@ from earward.framing import STEP_S, WINDOW_S
 from earward.hardware.mounting import Mounting
 from earward.inference.posterior import AngleGrid
 from earward.messages import Utterance
-from earward.tracking.tracker import GRID, Dynamics, Evidence, Tracker
+from earward.tracking.tracker import GRID, Dynamics, Likelihood, Tracker
 from earward.tracking.utterances import Utterances
 
 
 def likelihood(azimuth_deg, grid=GRID):
     bump = np.exp(-(((grid.angles_deg - azimuth_deg) / 5) ** 2) / 2) * np.gradient(grid.angles_deg)
-    return Evidence(grid, Dynamics())(bump / bump.sum())
+    return Likelihood(grid, Dynamics())(bump / bump.sum())
 
 
 def track(angles_deg, grid=GRID):

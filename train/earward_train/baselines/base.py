@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from earward.datasets.dataset import DELAY_LAWS
 from earward.hardware.array import Array
+from earward.tools.datasets.dataset import DELAY_LAWS
 
 DEGREE_GRID = np.arange(-90.0, 91.0)
 

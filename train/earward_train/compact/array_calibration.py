@@ -12,8 +12,8 @@ from earward.model import Model
 from earward_train.compact.array_table import ArrayLaw
 from earward_train.compact.array_vae import ArrayVAE
 from earward_train.compact.calibrator import Calibrator
-from earward_train.compact.fit import Lesson, Parts
-from earward_train.compact.reading import read_device
+from earward_train.compact.device_estimate import estimate_device
+from earward_train.compact.fit import Parts, TrainingSplit
 from earward_train.compact.takes import MIN_TAKE_WINDOWS
 from earward_train.corpus import Corpus
 from earward_train.stock.array_network import ArrayNetwork
@@ -92,17 +92,17 @@ class ArrayCalibrator(Calibrator):
         vae.stock.load_state_dict(ArrayNetwork.shipped(array).state_dict())
         return vae.to(self.trainer.device).eval()
 
-    def stock(self, lesson: Lesson) -> ArrayVAE:
+    def stock(self, split: TrainingSplit) -> ArrayVAE:
         """The labels of a ring cannot show its size, which only moves the elevation."""
         device = self._model.device
-        if self.parts.reader:
-            reading = read_device(self.corpus, self._model, lesson.windows)
+        if self.parts.size_estimate:
+            reading = estimate_device(self.corpus, self._model, split.windows)
             device = reading if reading.is_known(self._model.spacing_m) else device
-        return self._untrained(self._takes.law(device, self.corpus.azimuth_deg[lesson.labelled]))
+        return self._untrained(self._takes.law(device, self.corpus.azimuth_deg[split.labelled]))
 
-    def fit(self, lesson: Lesson) -> ArrayVAE:
-        vae = self.stock(lesson)
-        return self._trained(vae, lesson) if self.parts.decoder else vae
+    def fit(self, split: TrainingSplit) -> ArrayVAE:
+        vae = self.stock(split)
+        return self._trained(vae, split) if self.parts.decoder else vae
 
     def findings(self, vae: torch.nn.Module) -> Iterator[str]:
         assert isinstance(vae, ArrayVAE)

@@ -15,8 +15,8 @@ from torch import Tensor, nn
 from earward.framing import BINS, FREQUENCIES_HZ
 from earward.hardware.array import Array, wrapped
 from earward.inference.evidence import DIRECT_POOL
+from earward.inference.graphs import BANDS
 from earward.inference.scan import Scan
-from earward.inference.steering import BANDS
 from earward_train.compact.array_table import ArrayLaw, ArrayTable, Sampling
 from earward_train.compact.table_vae import Lookup, TableVAE, interpolation
 from earward_train.stock.array_network import ArrayNetwork, ArrayPooled, Steering

@@ -11,7 +11,7 @@ from earward.framing import WINDOW_STEPS
 from earward.hardware.array import wrapped
 from earward_train.compact.array_calibration import ArrayCalibrator
 from earward_train.compact.calibrator import Calibrator
-from earward_train.compact.fit import Lesson, Parts
+from earward_train.compact.fit import Parts, TrainingSplit
 from earward_train.compact.pair_calibration import PairCalibrator
 from earward_train.corpus import Corpus, thinned
 from earward_train.recipe import Outcome, Recipe, estimate_deg
@@ -37,7 +37,7 @@ _TOO_LITTLE_TALK = (
 _NO_CLEAR_LEAD = "The stock model leads by no more than chance, so the trained one was kept."
 
 
-def folds(corpus: Corpus, time_share: float = 1.0) -> Iterator[Lesson]:
+def folds(corpus: Corpus, time_share: float = 1.0) -> Iterator[TrainingSplit]:
     """Each holds out every fourth angle, and with it all unlabelled audio that is known to come from there."""
     labelled = corpus.labelled
     unlabelled = corpus.unlabelled
@@ -50,7 +50,9 @@ def folds(corpus: Corpus, time_share: float = 1.0) -> Iterator[Lesson]:
         is_near = np.isin(corpus.recording[unlabelled], own_files) | np.isin(
             corpus.rows[unlabelled], overlapping
         )
-        yield Lesson(f"fold {fold + 1}", kept, unlabelled[~is_near], thinned(held, _MAX_HELD_OUT), time_share)
+        yield TrainingSplit(
+            f"fold {fold + 1}", kept, unlabelled[~is_near], thinned(held, _MAX_HELD_OUT), time_share
+        )
 
 
 def clearly_better(estimates_deg: np.ndarray, rival_deg: np.ndarray, true_deg: np.ndarray) -> bool:
@@ -87,7 +89,7 @@ def calibrate(
     is_stock = (
         bool(trials) and not labels_only and clearly_better(estimates[STOCK], estimates[name], true_deg)
     )
-    everything = Lesson(
+    everything = TrainingSplit(
         "all", corpus.labelled, corpus.unlabelled, corpus.labelled[:0], 0.8 / (len(trials) + 1)
     )
     vae = (calibrator.stock if is_stock else calibrator.fit)(everything)

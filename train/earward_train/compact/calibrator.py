@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 import torch
 
-from earward_train.compact.fit import Compact, Fitter, Lesson, Parts
+from earward_train.compact.fit import Compact, Fitter, Parts, TrainingSplit
 from earward_train.compact.table_vae import TableVAE
 from earward_train.corpus import Corpus, thinned
 from earward_train.recipe import estimate_deg
@@ -51,15 +51,15 @@ class Calibrator(ABC):
         heard_deg = estimate_deg(vae, self.corpus, sample) if len(sample) else np.empty(0)
         return self.corpus.azimuth_deg[sample], heard_deg
 
-    def _trained(self, vae: Compact, lesson: Lesson) -> Compact:
-        return Fitter(self.corpus, self.trainer, self.parts, self.batch).fit(vae, lesson)
+    def _trained(self, vae: Compact, split: TrainingSplit) -> Compact:
+        return Fitter(self.corpus, self.trainer, self.parts, self.batch).fit(vae, split)
 
     @abstractmethod
-    def stock(self, lesson: Lesson) -> TableVAE:
-        """The stock model, adapted on the lesson's audio. Labels only tell it which way round the angles run."""
+    def stock(self, split: TrainingSplit) -> TableVAE:
+        """The stock model, adapted on the split's audio. Labels only tell it which way round the angles run."""
 
     @abstractmethod
-    def fit(self, lesson: Lesson) -> TableVAE:
+    def fit(self, split: TrainingSplit) -> TableVAE:
         """A trained model."""
 
     @abstractmethod

@@ -40,13 +40,13 @@ Compact = TypeVar("Compact", bound=TableVAE)
 class Parts:
     """Each can be taken away, to measure what it adds."""
 
-    reader: bool = True  # the device, read from all the audio
+    size_estimate: bool = True  # of the device, from all the audio
     decoder: bool = True  # without it the VAE is not trained, and the classifier steers by the law alone
     unlabelled_term: bool = True  # of the ELBO
     latent: bool = True  # z
 
 
-class Lesson(NamedTuple):
+class TrainingSplit(NamedTuple):
     """The windows for one fit."""
 
     name: str
@@ -78,12 +78,12 @@ class Fitter:
     parts: Parts
     batch: int
 
-    def fit(self, vae: Compact, lesson: Lesson) -> Compact:
+    def fit(self, vae: Compact, split: TrainingSplit) -> Compact:
         """Train it in place."""
         vae = vae.to(self.trainer.device)
         corpus = self.corpus
-        labelled = lesson.labelled
-        unlabelled = lesson.unlabelled[: None if self.parts.unlabelled_term else 0]
+        labelled = split.labelled
+        unlabelled = split.unlabelled[: None if self.parts.unlabelled_term else 0]
         if not self.parts.latent:
             vae.modulation.requires_grad_(False).weight.zero_()
         standardized = vae.standardized_parameters()
@@ -110,14 +110,14 @@ class Fitter:
                 )
             return total / max(count + more, 1)
 
-        watched = thinned(lesson.held_out, self.batch // 2)
+        watched = thinned(split.held_out, self.batch // 2)
 
         def held_out_error() -> float:
             return float(
                 np.abs(wrapped(estimate_deg(vae, corpus, watched) - corpus.azimuth_deg[watched])).mean()
             )
 
-        stage = TrainingStage(f"compact VAE, {lesson.name}", STEPS, lesson.time_share, checks=8)
+        stage = TrainingStage(f"compact VAE, {split.name}", STEPS, split.time_share, checks=8)
         optimizer = torch.optim.Adam(groups, betas=(0.8, 0.99))
         self.trainer.fit(stage, vae, [optimizer], loss, held_out_error if len(watched) else None)
         return vae

@@ -10,9 +10,9 @@ from earward.errors import DatasetError
 from earward.hardware.device import CHECK_WIRING, Device, Doubt
 from earward.model import STOCK_SPACINGS_M, Model
 from earward_train.compact.calibrator import MAX_HEARD, Calibrator
+from earward_train.compact.device_estimate import estimate_device
 from earward_train.compact.device_law import DeviceLaw
-from earward_train.compact.fit import Lesson, Parts, new_vae
-from earward_train.compact.reading import read_device
+from earward_train.compact.fit import Parts, TrainingSplit, new_vae
 from earward_train.compact.table import FREE_FIELD, SHAPED
 from earward_train.compact.takes import Takes
 from earward_train.compact.vae import CompactVAE
@@ -71,8 +71,8 @@ class PairCalibrator(Calibrator):
     def _read(self, labelled: np.ndarray, unlabelled: np.ndarray) -> DeviceLaw:
         spacing_m, device, sign = self._ruler(labelled)
         low_m, high_m = STOCK_SPACINGS_M
-        if self.parts.reader and low_m <= spacing_m <= high_m:
-            reading = read_device(self.corpus, Model(None, spacing_m), np.union1d(labelled, unlabelled))
+        if self.parts.size_estimate and low_m <= spacing_m <= high_m:
+            reading = estimate_device(self.corpus, Model(None, spacing_m), np.union1d(labelled, unlabelled))
             if not reading.is_beyond_reach(spacing_m):
                 return DeviceLaw.of(reading, sign)
             if not len(labelled):
@@ -92,22 +92,22 @@ class PairCalibrator(Calibrator):
             found = warped(found.law, *self._heard(self._stock(found.law), labelled))
         return found
 
-    def stock(self, lesson: Lesson) -> CompactVAE:
-        return self._stock(self._read(lesson.labelled, lesson.unlabelled))
+    def stock(self, split: TrainingSplit) -> CompactVAE:
+        return self._stock(self._read(split.labelled, split.unlabelled))
 
-    def fit(self, lesson: Lesson) -> CompactVAE:
-        law = self._warped(self._read(lesson.labelled, lesson.unlabelled), lesson.labelled).law
+    def fit(self, split: TrainingSplit) -> CompactVAE:
+        law = self._warped(self._read(split.labelled, split.unlabelled), split.labelled).law
         if not self.parts.decoder:
             return self._stock(law)
         self.trainer.seeded("weights")
-        labels_deg = self.corpus.azimuth_deg[lesson.labelled]
+        labels_deg = self.corpus.azimuth_deg[split.labelled]
         vae = new_vae(law, labels_deg, SHAPED, self._stated_m or law.effective_spacing_m)
-        vae = self._trained(vae, lesson)
+        vae = self._trained(vae, split)
         housed = float(np.clip(2 * law.bend, 0, 1))
         own = vae.table.common_ripple()
         share = max(_HOUSED_SHARE * housed, own**4 / (own**4 + _CLEAR_RIPPLE**4))
         vae.prior = replace(SHAPED, ripple_share=share, decoder_trust=_HOUSED_TRUST * housed)
-        self._pin(vae, law, thinned(lesson.windows, MAX_HEARD))
+        self._pin(vae, law, thinned(split.windows, MAX_HEARD))
         return vae
 
     @torch.no_grad()

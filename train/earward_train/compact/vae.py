@@ -18,7 +18,7 @@ from torch import Tensor, nn
 
 from earward.framing import BINS, FREQUENCIES_HZ
 from earward.hardware.geometry import SOUND_SPEED_M_S, diffuse_coherence
-from earward.inference.steering import belief
+from earward.inference.graphs import belief
 from earward_train.compact.device_law import DeviceLaw
 from earward_train.compact.table import VIEWS, Prior, SteeringTable, rotated
 from earward_train.compact.table_vae import Lookup, TableVAE, interpolation

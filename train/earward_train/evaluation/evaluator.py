@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from earward.audio.audio_file import read_blocks
-from earward.datasets.dataset import Dataset, Label
 from earward.errors import DatasetError, SettingsError
 from earward.framing import RATE_HZ, STEP_S
 from earward.hardware.array import Array
 from earward.localizer import Localizer
 from earward.model import Model
+from earward.tools.datasets.dataset import Dataset, Label
 from earward_train.baselines import (
     DEGREE_GRID,
     ArrayGcc,

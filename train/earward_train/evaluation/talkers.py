@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from earward.datasets.dataset import Label
 from earward.framing import STEP_S
 from earward.hardware.array import wrapped
 from earward.messages import Event, Talkers
 from earward.model import Model
+from earward.tools.datasets.dataset import Label
 from earward_train.evaluation.evaluator import listener
 from earward_train.evaluation.tracks import Track
 

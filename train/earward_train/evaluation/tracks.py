@@ -8,8 +8,8 @@ from itertools import chain, repeat
 import numpy as np
 
 from earward.audio.audio_file import duration_s, read_blocks
-from earward.datasets.dataset import Dataset, Label
 from earward.framing import RATE_HZ, STEP_SAMPLES, WINDOW_SAMPLES
+from earward.tools.datasets.dataset import Dataset, Label
 from earward_train.window_labels import shared_spans, window_labels
 
 _BATCH = 32

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from earward.datasets.dataset import load_dataset
 from earward.errors import DatasetError, SettingsError
+from earward.tools.datasets.dataset import load_dataset
 from earward_train.experiments.estimates import score_together
 from earward_train.experiments.experiment import TRAINING, Experiment, claim, plan_rows
 from earward_train.experiments.results import Table, write_results

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earward.datasets.dataset import Dataset, load_dataset
 from earward.errors import SettingsError
 from earward.files import write_atomically
 from earward.framing import STEP_S
 from earward.model import Model
+from earward.tools.datasets.dataset import Dataset, load_dataset
 from earward_train.evaluation import BASELINES, Evaluator
 from earward_train.evaluation.tracks import dataset_tracks
 from earward_train.experiments.estimates import Estimates, window_keys

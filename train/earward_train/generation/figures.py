@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from earward.framing import FREQUENCIES_HZ, RATE_HZ
-from earward.generation import LAGS_SAMPLES, Phases
 from earward.hardware.geometry import free_field_delay_s
+from earward.tools.generation import LAGS_SAMPLES, Phases
 
 _MAX_TICKS = 9
 _MAX_ROWS = 6200  # frames drawn; an image has fewer pixels than that anyway

@@ -9,13 +9,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from earward.datasets.dataset import Recording, load_dataset
 from earward.errors import DatasetError, ModelError
 from earward.framing import WINDOW_STEPS
-from earward.generation import FRAMES, MAX_SEQUENCES, Generator, Phases
 from earward.hardware.array import wrapped
-from earward.inference.features import Step
-from earward.inference.voiced_windows import VoicedWindows
+from earward.inference.features import Spectra
+from earward.inference.vad import VoicedWindows
+from earward.tools.datasets.dataset import Recording, load_dataset
+from earward.tools.generation import FRAMES, MAX_SEQUENCES, Generator, Phases
 from earward_train.corpus import labelled_steps
 from earward_train.run import load_run
 from earward_train.vae import SemiSupervisedVAE
@@ -41,10 +41,10 @@ def generator_of(vae: SemiSupervisedVAE) -> Generator:
     return Generator(vae.architecture, vae.angles_deg, vae.spacing_m, vae.latent_size, decode, vae.array)
 
 
-def _voiced_windows(recording: Recording, channels: tuple[int, ...]) -> Iterator[tuple[float, list[Step]]]:
+def _voiced_windows(recording: Recording, channels: tuple[int, ...]) -> Iterator[tuple[float, list[Spectra]]]:
     """Windows that share no step, with their angles. Of a file with labels, only the labelled ones."""
     voiced = VoicedWindows()
-    steps: deque[Step] = deque(maxlen=WINDOW_STEPS)
+    steps: deque[Spectra] = deque(maxlen=WINDOW_STEPS)
     for samples, azimuth_deg in labelled_steps(recording, channels):
         steps += (fresh := voiced.push(samples))
         if fresh and len(steps) == WINDOW_STEPS and not (recording.labels and np.isnan(azimuth_deg)):

@@ -12,7 +12,7 @@ from itertools import chain, permutations, product
 from pathlib import Path
 from typing import Any
 
-from earward.datasets.dataset import Label
+from earward.tools.datasets.dataset import Label
 from earward_train.request import Request
 
 _STOCK_DEFAULTS_1 = {"clips": 30_000, "steps": 14_000}

@@ -6,7 +6,7 @@ import numpy as np
 from torch import Tensor
 
 from earward.hardware.device import Device, Doubt
-from earward.inference.steering import belief
+from earward.inference.graphs import belief
 from earward.model import STOCK_SPACINGS_M
 from earward_train.compact.delay_law import DelayLaw
 from earward_train.compact.table import FREE_FIELD

@@ -4,9 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from earward.datasets.dataset import SPACING_RANGE_MM
 from earward.framing import WINDOW_STEPS
 from earward.hardware.geometry import free_field_delay_s, steering
+from earward.tools.datasets.dataset import SPACING_RANGE_MM
 from earward_train.paper.layers import BINS
 from earward_train.paper.networks import frames_of
 from earward_train.paper.split import Split

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from earward.datasets.dataset import DELAY_LAWS
 from earward.framing import RATE_HZ
+from earward.tools.datasets.dataset import DELAY_LAWS
 from earward_train.responses.response import Response
 
 # These span the direct sound, ahead of the first echoes. They were set by hand.

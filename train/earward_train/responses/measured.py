@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from earward.audio.audio_file import duration_s, read_pair
-from earward.datasets.dataset import LABELS_FILE, SPACING_RANGE_MM, load_dataset
 from earward.errors import DatasetError
 from earward.framing import RATE_HZ
 from earward.hardware.array import Array
+from earward.tools.datasets.dataset import LABELS_FILE, SPACING_RANGE_MM, load_dataset
 from earward_train.responses.delays import fit_delay_law, labels_are_mirrored, onset
 from earward_train.responses.matlab import find_matlab, read_matlab
 from earward_train.responses.response import Response, check_length

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from earward.audio.pcm import check_channels, check_limits
-from earward.audio.resample import Resampler
+from earward.audio.steps import Resampler
 from earward.errors import DatasetError
 from earward.framing import RATE_HZ
 

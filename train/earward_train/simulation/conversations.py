@@ -5,10 +5,10 @@ from itertools import cycle
 
 import numpy as np
 
-from earward.datasets.dataset import Label
 from earward.errors import SettingsError
 from earward.framing import RATE_HZ
 from earward.hardware.array import wrapped
+from earward.tools.datasets.dataset import Label
 from earward_train.responses import Response
 from earward_train.simulation.mixing import Noise, reverberate
 from earward_train.simulation.speech import Speech

@@ -12,7 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 
-from earward.datasets.dataset import (
+from earward.errors import SettingsError
+from earward.files import atomic_folder, clear_leftovers_of, refuse_overwrite
+from earward.framing import RATE_HZ
+from earward.tools.datasets.dataset import (
     Dataset,
     Label,
     Recording,
@@ -21,9 +24,6 @@ from earward.datasets.dataset import (
     write_info,
     write_labels,
 )
-from earward.errors import SettingsError
-from earward.files import atomic_folder, clear_leftovers_of, refuse_overwrite
-from earward.framing import RATE_HZ
 from earward_train.demo_speech import TEST_SPEECH, TRAIN_SPEECH
 from earward_train.responses import Response, ResponseSet
 from earward_train.simulation.conversations import converse, seats

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from earward.audio.audio_file import duration_s
-from earward.datasets.dataset import Dataset, Label, load_dataset
-from earward.datasets.labels import MAX_LABELS
 from earward.errors import DatasetError, SettingsError
 from earward.framing import RATE_HZ, STEP_S, STEP_SAMPLES, WINDOW_S, WINDOW_SAMPLES
+from earward.tools.datasets.dataset import Dataset, Label, load_dataset
+from earward.tools.datasets.labels import MAX_LABELS
 
 TRUTH_FILE = "truth.csv"
 

@@ -14,8 +14,8 @@ from earward.hardware.array import Array
 from earward.hardware.device import Device
 from earward.inference.evidence import CONTEXT, DIRECT_POOL
 from earward.inference.features import FEATURES_2
+from earward.inference.graphs import BANDS
 from earward.inference.scan import ARRAY_BELIEFS, BEARINGS, Scan
-from earward.inference.steering import BANDS
 from earward_train.stock.network import (
     POOLS,
     WEIGHTS_PATH,

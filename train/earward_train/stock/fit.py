@@ -18,14 +18,14 @@ from earward_train.stock.array_pool import array_pool
 from earward_train.stock.bodies import make_body
 from earward_train.stock.fit_array import fit_array
 from earward_train.stock.fit_pair import EXCERPTS, STAGE_NAME, excerpts_of, fit_pair, predict
-from earward_train.stock.fit_reader import Sessions, fit_reader
+from earward_train.stock.fit_size_network import Sessions, fit_size_network
 from earward_train.stock.network import StockNetwork
 from earward_train.stock.pool import make_pools, scene_makers
 from earward_train.stock.scenes import SceneMaker
 from earward_train.trainer import Curve, Trainer, TrainingStage, choose_device
 
 # These were set by hand; no tuning of them is on record.
-_STEPS_PER_READER_STEP = 4
+_STEPS_PER_SIZE_STEP = 4
 _ARRAY_SHARES = {"training": 0.48, "validation": 0.032}  # of the clips
 _ARRAY_STEP_SHARE = 0.327  # of the steps
 
@@ -72,7 +72,9 @@ def _fit(speech: Sequence[Path], noise: Sequence[Path], settings: StockSettings,
     whole = WholeStock().to(trainer.device).eval()
     whole.load_state_dict(network.state_dict(), strict=False)
     heard = (Sessions.heard_by(network, clips, trainer) for clips in (training, validation))
-    fit_reader(whole.reader, next(heard), next(heard), settings.steps // _STEPS_PER_READER_STEP + 1, trainer)
+    fit_size_network(
+        whole.reader, next(heard), next(heard), settings.steps // _STEPS_PER_SIZE_STEP + 1, trainer
+    )
 
     array_sessions = (
         array_pool(name, makers[name], int(_ARRAY_SHARES[name] * settings.clips) + 1, trainer)

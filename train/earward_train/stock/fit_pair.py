@@ -12,8 +12,8 @@ from torch.nn import functional
 from earward.framing import STEP_SAMPLES, WINDOW_STEPS
 from earward.hardware.device import Device
 from earward.inference.evidence import DIRECT_POOL
+from earward.inference.graphs import BANDS, device_inputs
 from earward.inference.posterior import AngleGrid
-from earward.inference.steering import BANDS, device_inputs
 from earward.model import DEFAULT_SPACING_M
 from earward_train.excerpts import Excerpts
 from earward_train.stock.draws import estimated, skew_samples, stated_spacing_m

@@ -11,10 +11,10 @@ from earward.framing import BINS, STEP_FRAMES, VOTES, WINDOW_STEPS
 from earward.hardware.device import Device
 from earward.inference.evidence import AUDIBLE_POOL, CONTEXT, DIRECT_POOL, SUMS_SHAPE, SUMS_SIZE
 from earward.inference.features import FEATURES_2
+from earward.inference.graphs import BANDS, BELIEFS, device_inputs, end_odds
 from earward.inference.posterior import HALF_CIRCLE_DEG
-from earward.inference.steering import BANDS, BELIEFS, device_inputs, end_odds
 from earward.model import DEFAULT_SPACING_M
-from earward_train.stock.reader import DeviceReader
+from earward_train.stock.size_network import SizeNetwork
 from earward_train.tensor_file import load_tensors
 from earward_train.tensors import constant
 from earward_train.vae import DirectionNetwork
@@ -297,4 +297,4 @@ class AdaptiveStockNetwork(StockNetwork):
 
     def __init__(self) -> None:
         super().__init__()
-        self.reader = DeviceReader()
+        self.reader = SizeNetwork()

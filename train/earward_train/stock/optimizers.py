@@ -22,13 +22,13 @@ class _KernelMuon(torch.optim.Muon):
         super().step()
 
 
-def optimizers(network: nn.Module, pace: float = 1.0) -> list[torch.optim.Optimizer]:
+def optimizers(network: nn.Module, rate_factor: float = 1.0) -> list[torch.optim.Optimizer]:
     """Muon for its matrices and AdamW for the rest, at this share of the usual rate."""
     matrices: list[Tensor] = [
         each for each in network.parameters() if each.ndim > 1 and min(len(each), each[0].numel()) >= 16
     ]
     others = [each for each in network.parameters() if not any(each is matrix for matrix in matrices)]
     return [
-        _KernelMuon(matrices, lr=3 * pace * _LEARNING_RATE, weight_decay=0.04, momentum=0.9),
-        torch.optim.AdamW(others, pace * _LEARNING_RATE, (0.9, 0.98)),
+        _KernelMuon(matrices, lr=3 * rate_factor * _LEARNING_RATE, weight_decay=0.04, momentum=0.9),
+        torch.optim.AdamW(others, rate_factor * _LEARNING_RATE, (0.9, 0.98)),
     ]

@@ -3,21 +3,22 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
 from earward.audio.pcm import check_channels, with_reference
-from earward.audio.raw_check import Misreading
 from earward.errors import AudioError
 from earward.hardware.array import Array
 from earward.hardware.boards import Board
 
+if TYPE_CHECKING:
+    from earward.audio.raw_check import Misreading
+
 TICK_S = 0.1  # the longest that a source waits for audio before it yields an empty block
 STALL_S = 2.0  # this long without audio, a live source counts as stalled
-_GUESSED_GROWTH = (
-    1.35  # Among channels that nobody chose, a long delay is likelier a wrong one than a housing.
-)
+# Among channels that nobody chose, a long delay is likelier a wrong one than a housing. This is just over a sphere's.
+_GUESSED_GROWTH = 1.35
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Source(ABC):
     lasting_name: str | None = None  # of the sound card, the same at every boot
     live = False  # audio arrives in real time and cannot wait
     stalled = False
-    misreading: Misreading | None = None  # of raw PCM, by the options
+    misreading: "Misreading | None" = None  # of raw PCM, by the options
     is_a_guess = False  # It has more channels than the pair that nobody chose.
     overruns = 0
     restarts = 0

@@ -11,8 +11,10 @@ from earward.errors import AudioError
 class FileSource(Source):
     def __init__(self, path: Path, settings: SourceSettings) -> None:
         self._audio = AudioFile(path)
-        self.name, self.board = str(path), settings.board
-        self.rate_hz, self.channels = self._audio.rate_hz, self._audio.channels
+        self.name = str(path)
+        self.board = settings.board
+        self.rate_hz = self._audio.rate_hz
+        self.channels = self._audio.channels
         if self.channels == 1:
             count = len(settings.microphones)
             raise AudioError(

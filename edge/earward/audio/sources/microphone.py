@@ -12,10 +12,10 @@ from typing import Any
 import pyaudio
 
 from earward.audio.pcm import PcmLayout, check_channels, check_limits
-from earward.audio.resample import Resampler
 from earward.audio.sources.base import STALL_S, TICK_S, Block, Source, SourceSettings
 from earward.audio.sources.device_choice import Absent, choose_device, meant_board
 from earward.audio.sources.devices import CaptureDevice, inputs_of, quiet_stderr, start_portaudio
+from earward.audio.steps import Resampler
 from earward.errors import AudioError
 from earward.framing import RATE_HZ, STEP_S
 from earward.hardware.array_boards import profile_of

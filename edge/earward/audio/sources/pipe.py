@@ -8,12 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from earward.audio.headers import MAGIC_BYTES
 from earward.audio.pcm import PcmLayout, check_limits
 from earward.audio.raw_check import RawCheck
-from earward.audio.resample import Resampler
 from earward.audio.sources.base import STALL_S, TICK_S, Block, Source, SourceSettings, at_own_speed
+from earward.audio.steps import Resampler
 from earward.audio.stream_header import read_stream_header
-from earward.audio.wav_header import MAGIC_BYTES
 from earward.errors import AudioError
 
 log = logging.getLogger(__name__)
@@ -28,7 +28,8 @@ class PipeSource(Source):
     """Counts as live once it has kept its reader waiting, unless it ever runs well ahead of the clock."""
 
     def __init__(self, name: str, settings: SourceSettings) -> None:
-        self.name, self.board = "stdin" if name == "-" else name, settings.board
+        self.name = "stdin" if name == "-" else name
+        self.board = settings.board
         if name == "-" and os.isatty(0):
             raise AudioError(
                 "stdin is a terminal. Pipe audio in: arecord -t raw -f S16_LE -r 16000 -c 2 | ..."
@@ -39,7 +40,8 @@ class PipeSource(Source):
         self.live = settings.real_time
         try:
             self._layout, self._pending = self._read_layout(settings)
-            self.rate_hz, self.channels = self._layout.rate_hz, self._layout.channels
+            self.rate_hz = self._layout.rate_hz
+            self.channels = self._layout.channels
             check_limits(self.name, self.rate_hz, self.channels)
             self._pick(settings)
         except BaseException:
@@ -96,9 +98,13 @@ class PipeSource(Source):
         return at_own_speed(blocks) if self._settings.real_time else blocks
 
     def _as_they_come(self) -> Iterator[Block]:
-        resampler, frame_bytes = Resampler(self.rate_hz, self.inputs), self._layout.frame_bytes
-        started = last_audio = time.monotonic()
-        frames, waited_s, ran_ahead = 0, 0.0, False
+        resampler = Resampler(self.rate_hz, self.inputs)
+        frame_bytes = self._layout.frame_bytes
+        started = time.monotonic()
+        last_audio = started
+        frames = 0
+        waited_s = 0.0
+        ran_ahead = False
         while True:
             is_timed = self._is_timed()
             before = time.monotonic()
@@ -117,7 +123,9 @@ class PipeSource(Source):
                 self._check.note_arrival(now, frames)
             data = self._pending + data
             whole = len(data) - len(data) % frame_bytes
-            self._pending, self.stalled, last_audio = data[whole:], False, now
+            self._pending = data[whole:]
+            self.stalled = False
+            last_audio = now
             frames += whole // frame_bytes
             ran_ahead |= frames / self.rate_hz > _HEAD_START_S + _CLOCK_TOLERANCE * (now - started)
             self.live = self._settings.real_time or (waited_s > _LIVE_AFTER_WAITING_S and not ran_ahead)

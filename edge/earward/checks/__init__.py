@@ -1,0 +1,1 @@
+"""Checks of the samples and the channels, which decide how far each step is trusted."""

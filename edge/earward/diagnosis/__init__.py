@@ -1,1 +1,0 @@
-"""What is wrong with the microphones or the model, and the cure."""

@@ -1,0 +1,147 @@
+"""The stages that analyze: from a step's samples to the probability of each angle, and of speech.
+
+Speech has to pass three tests, the cheapest first: WebRTC's, the network's own, and Silero's.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from earward.hardware.device import Device
+from earward.inference.classifier import Model
+from earward.inference.features import FEATURES_2, Pairing
+from earward.inference.speech_gate import PAUSE_STEPS, SpeechGate, silero
+from earward.inference.vad import VoicedWindows, is_narrowband
+from earward.pipeline import Slot, Stage
+from earward.step import Gap, Step, Verdict, Window
+
+if TYPE_CHECKING:
+    from earward.inference.transients import TransientDetector
+
+SPEECH_PROBABILITY = 0.5
+# Speech nearly always starts this clearly, and clatter and music seldom do. With Silero behind it, less will do.
+# Both were set by hand, on the validation runs of benchmarks/speech.py.
+_ONSET_PROBABILITY = 0.95
+_CONFIRMED_ONSET_PROBABILITY = 0.85
+
+
+class FeatureStage(Stage):
+    """Takes the spectra of every step, and the network's features only of those that may hold a voice."""
+
+    slot = Slot.ANALYZE
+
+    def __init__(self, model: Model, vad: bool = True) -> None:
+        self._array = model.array
+        self._extract = model.features.extract
+        self._vad = vad
+        self._left_out = frozenset[int]()
+        self._pairing = Pairing.of(model.array)
+        self._windows = VoicedWindows(vad=vad)
+
+    def process(self, step: Step) -> None:
+        if not step.is_valid or (step.left_out and not self._array.leads(step.left_out)):
+            self._windows = VoicedWindows(vad=self._vad)
+            return
+        if step.left_out != self._left_out:
+            self._left_out = step.left_out
+            self._pairing = Pairing.of(self._array, step.left_out)
+        step.voice = _with_stand_ins(step.microphones, step.left_out)
+        for spectra in self._windows.push(step.voice):
+            step.features.append(self._extract(spectra, self._pairing))
+            step.power = spectra.power
+
+    def flush(self, gap: Gap) -> None:
+        self._windows = VoicedWindows(vad=self._vad)
+
+
+def _with_stand_ins(samples: np.ndarray, left_out: frozenset[int]) -> np.ndarray:
+    """A sound microphone stands in for each faulty one, so that the levels and the voice detectors notice nothing."""
+    if not left_out:
+        return samples
+    sound = min(set(range(len(samples))) - left_out)
+    return samples[[sound if each in left_out else each for each in range(len(samples))]]
+
+
+class NetworkStage(Stage):
+    """Runs the model on new features only, and so not at all in silence.
+
+    Args:
+        vad: only speech counts. Without it, any sound does.
+        confirm_speech: ask Silero too.
+    """
+
+    slot = Slot.ANALYZE
+
+    def __init__(self, model: Model, vad: bool = True, confirm_speech: bool = True) -> None:
+        self.model = model
+        self._vad = vad
+        self._confirms = vad and confirm_speech
+        self._onset_probability = _CONFIRMED_ONSET_PROBABILITY if self._confirms else _ONSET_PROBABILITY
+        if self._confirms:
+            silero()  # Loaded now, it cannot delay the first line.
+        self._history = model.no_history
+        self._steps_since_speech = PAUSE_STEPS
+        self._gate = SpeechGate()
+        self._transients = self._new_transient_detector()
+
+    def _new_transient_detector(self) -> "TransientDetector | None":
+        if self._vad or not self.model.is_stock or self.model.features is not FEATURES_2:
+            return None
+        from earward.inference.transients import TransientDetector
+
+        return TransientDetector(self.model)
+
+    def adopt(self, device: Device) -> None:
+        """Steer by what has been learned."""
+        if device is not self.model.device:
+            self.model = self.model.for_device(device)
+
+    def process(self, step: Step) -> None:
+        step.device = self.model.device
+        if step.voice is None:
+            self._gate = SpeechGate()
+        else:
+            self._gate.show(step.voice[:2])
+        is_in_speech = self._steps_since_speech < PAUSE_STEPS
+        self._steps_since_speech += 1
+        if not step.features:
+            return
+        step.window = self._infer(step, SPEECH_PROBABILITY if is_in_speech else self._onset_probability)
+        if step.window.verdict or not self._vad:
+            step.speech = step.window
+            step.wanted = step.window
+
+    def flush(self, gap: Gap) -> None:
+        self._gate = SpeechGate()
+        self._transients = self._new_transient_detector()
+
+    def _leave_out(self, microphones: frozenset[int]) -> None:
+        if self.model.left_out - microphones:  # What was kept of the microphone that is back is not its own.
+            self._history = self.model.no_history
+        self.model = self.model.without(microphones)
+
+    def _infer(self, step: Step, needed_probability: float) -> Window:
+        if step.left_out != self.model.left_out:
+            self._leave_out(step.left_out)
+        for cues, phasors in step.features:
+            inferred = self.model.run(cues, phasors, self._history)
+            self._history = inferred.history
+            if self._transients:
+                self._transients.hear(cues, phasors)
+        verdict = self._judge_speech(step, float(inferred.speech), needed_probability)
+        probabilities = inferred.probabilities
+        if self._transients and not verdict and not step.left_out:
+            probabilities = self._transients.in_place_of(probabilities, self.model.device)
+        return Window(
+            probabilities, verdict, step.features[-1], self._history, inferred.votes, inferred.elevations_deg
+        )
+
+    def _judge_speech(self, step: Step, probability: float, needed_probability: float) -> Verdict:
+        if probability >= needed_probability:
+            self._steps_since_speech = 0
+            return self._gate.judge(probability) if self._confirms else Verdict.SURE
+        if self._confirms and step.power is not None and is_narrowband(step.power):
+            return (
+                self._gate.judge()
+            )  # The network has learned that a voice has bass, so Silero decides alone.
+        return Verdict.OTHER

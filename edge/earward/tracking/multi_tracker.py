@@ -1,0 +1,260 @@
+"""Following several talkers. Speech is sparse, so a third of a step mostly belongs to one of them, and votes for them.
+
+Votes pile up in a slowly fading histogram, whose peaks become tracks. A track then claims the votes that are near it.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from earward.framing import STEP_S
+from earward.inference.posterior import TOLERANCE_DEG, AngleGrid
+from earward.tracking.kalman import MOST_DOUBT_DEG, KalmanFilter
+
+# within which a talker gets their old id back
+_RETURN_S = 60.0
+_RETURN_DEG = 15.0
+
+_REMEMBERED = 64
+_LEAST_WIDTH_DEG = 2.0
+_RESTING_S = 0.35
+_TINY = 1e-9
+
+
+@dataclass(frozen=True)
+class TrackerSettings:
+    """One set serves pairs and arrays. `benchmarks/tune_talkers.py` chose it, on validation data."""
+
+    sharpness: float = 1.4  # exponent on each vote
+    window_share: float = 0.3  # of a step's votes that the whole window's probabilities cast
+    vagueness: float = 1.25  # Only what exceeds so many times an even share counts.
+    track_odds: float = 3.5  # the further odds of a direction in which there is a track
+    near_deg: float = 8.7  # the width of a peak, and of a track's claim
+    memory: float = 0.96  # of the histogram, from step to step
+    short_memory: float = 0.65
+    birth: float = 1.15  # a peak of so many steps' votes is a talker,
+    birth_share: float = 0.1  # unless it has less than this share of the highest, as an echo has
+    quick_birth: float = 0.9  # So is one of so many within the short memory.
+    apart_deg: float = 20.0  # from every other track
+    neighbour_penalty: float = 0.7  # Each track within 1.5 times that adds this share to what a birth needs.
+    together_deg: float = 16.0  # Of two that come so near, the weaker ends.
+    active: float = 0.15  # of a step's votes
+    death_share: float = 0.5  # of `birth`: a track with less ends,
+    linger_s: float = 1.5  # but not before this much silence
+    reach_deg: float = 9.0  # from which votes draw a track toward them,
+    widening: float = 0.8  # and so many times the doubt about its place beyond that
+    scatter: float = 0.8  # of the place that a whole step's votes give, over their width
+    first_speed_deg: float = 0.85  # the doubt about a new track's speed, in a step,
+    acceleration_deg: float = 0.15  # and how much that can change in a step
+    # A track that has been silent needs this much in the short memory, or its neighbours' sound would draw it away.
+    resume_strength: float = 0.36
+    coasting_s: float = 0.8  # for which an unheard talker is taken to walk on
+    trust_in_window: float = 1.6  # for its place, beside the votes
+
+
+@dataclass(eq=False)
+class Track:
+    id: int
+    heard_at: float  # when it was last active
+    motion: KalmanFilter
+    strength: float = 0.0  # its votes within the histogram's memory,
+    recent_strength: float = 0.0  # and within the short one
+    sure: float = 0.0  # those that place it within 10 degrees,
+    claimed: float = 1e-6  # out of these
+
+    @property
+    def azimuth_deg(self) -> float:
+        return self.motion.azimuth_deg
+
+    @property
+    def confidence(self) -> float:
+        return min(self.sure / (self.claimed + 0.05), 1.0)
+
+
+def _kernel(apart: np.ndarray) -> np.ndarray:
+    """Flat on top, and exactly 0 far out, since denormal numbers are slow."""
+    return (np.exp(-(np.minimum(apart, 3) ** 4) / 2) * (apart < 3)).astype(np.float32)
+
+
+class MultiTargetTracker:
+    """It is never told how many there are. Those for whom `is_counted` is false take no place under the ceiling."""
+
+    def __init__(
+        self, grid: AngleGrid, ceiling: int, is_counted: np.ndarray, settings: TrackerSettings
+    ) -> None:
+        self._grid = grid
+        self._ceiling = ceiling
+        self._is_counted = is_counted
+        self._settings = settings
+        angles_deg = grid.angles_deg
+        self._apart_deg = grid.apart_deg(angles_deg[:, None], angles_deg)
+        self._near = _kernel(self._apart_deg / settings.near_deg)
+        self._offsets_deg = grid.offsets_deg(angles_deg, angles_deg[:, None])
+        self._within = np.abs(self._offsets_deg) <= TOLERANCE_DEG
+        self._first_deg = float(angles_deg[0])
+        self._cell_deg = float(angles_deg[1] - angles_deg[0])
+        # What each cell is asked about a step, so that a few products answer for all tracks.
+        self._powers = np.stack([self._offsets_deg**power for power in range(3)], 1).astype(np.float32)
+        self._masks = np.stack((self._within, self._apart_deg < settings.apart_deg), 1).astype(np.float32)
+        widths_deg = settings.reach_deg + settings.widening * np.arange(MOST_DOUBT_DEG + 1)
+        self._reach = _kernel(self._apart_deg / widths_deg[:, None, None])
+        # A near echo can sound like a second talker, and two neighbours like a third between them.
+        self._birth_penalty = (
+            settings.neighbour_penalty * (self._apart_deg < 1.5 * settings.apart_deg)
+            + 1e9 * self._masks[:, 1]
+        )
+        # The histogram; its unclaimed part; that part within the short memory.
+        self._histograms = np.zeros((3, len(angles_deg)), np.float32)
+        self._memories = np.array([[settings.memory], [settings.memory], [settings.short_memory]], np.float32)
+        self._past: deque[Track] = deque(maxlen=_REMEMBERED)
+        self._last_id = 0
+        self.tracks: list[Track] = []
+
+    def _cell(self, azimuth_deg: float) -> int:
+        return round((azimuth_deg - self._first_deg) / self._cell_deg) % len(self._near)
+
+    def counts(self, track: Track) -> bool:
+        return bool(self._is_counted[self._cell(track.azimuth_deg)])
+
+    def vote_weights(self, votes: np.ndarray | None, probabilities: np.ndarray) -> np.ndarray:
+        """One step's, by angle. They sum to 1 at most. Models of earlier releases have no votes.
+
+        A vague vote counts for little, and leans toward the talkers who are known.
+        """
+        settings = self._settings
+        rows = probabilities[None]
+        if votes is not None:
+            odds = np.exp(np.maximum(settings.sharpness * (votes - votes.max(axis=1, keepdims=True)), -30))
+            rows = np.concatenate((rows, odds / odds.sum(axis=1, keepdims=True)))
+        clear = np.maximum(rows - settings.vagueness / rows.shape[1], 0)
+        known = self._near[[self._cell(each.azimuth_deg) for each in self.tracks]].max(axis=0, initial=0)
+        odds = 1 + settings.track_odds * known
+        weights = clear.sum(axis=1) / (clear @ odds + 1e-9)
+        if votes is not None:
+            weights *= (settings.window_share, *[(1 - settings.window_share) / len(votes)] * len(votes))
+        return weights @ clear * odds
+
+    def update(
+        self, t: float, vote_weights: np.ndarray | None = None, probabilities: np.ndarray | None = None
+    ) -> None:
+        """Take the step that ends at `t`, with its vote weights and its window's probabilities if it holds speech."""
+        settings = self._settings
+        self._histograms *= self._memories
+        for track in self.tracks:
+            track.strength *= settings.memory
+            track.recent_strength *= settings.short_memory
+            track.motion.advance(settings.acceleration_deg, t - track.heard_at < settings.coasting_s)
+        if vote_weights is not None and probabilities is not None:
+            free = self._associate(t, vote_weights, probabilities)
+            self._histograms[0] += vote_weights + _TINY
+            self._histograms[1:] += free + _TINY
+            self._start_track(t)
+        for track in [each for each in self.tracks if self._is_over(each, t)]:
+            self._end(track)
+
+    def _associate(self, t: float, vote_weights: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+        """Returns what no track has claimed."""
+        if not self.tracks:
+            return vote_weights
+        settings = self._settings
+        cells = [self._cell(each.azimuth_deg) for each in self.tracks]
+        near = self._near[cells]
+        near /= np.maximum(total := near.sum(axis=0), 1)
+        reach = self._reach[[round(each.motion.doubt_deg) for each in self.tracks], cells]
+        placing = reach * (
+            (vote_weights + settings.trust_in_window * probabilities) / np.maximum(reach.sum(axis=0), 1)
+        )
+        answers = (
+            near @ vote_weights,
+            np.vecdot(self._powers[cells], placing[:, None]),
+            self._masks[cells] @ probabilities,
+        )
+        for track, cell, claim, (weight, moment, second), (within, around) in zip(
+            self.tracks, cells, *(each.tolist() for each in answers), strict=True
+        ):
+            weight += 1e-9
+            track.strength += claim
+            track.recent_strength += claim
+            track.sure = 0.9 * track.sure + claim * within
+            track.claimed = 0.9 * track.claimed + claim * around
+            if t - track.heard_at > _RESTING_S and track.recent_strength < settings.resume_strength:
+                continue
+            if claim > settings.active:
+                track.heard_at = t
+            width = max(second / weight - (moment / weight) ** 2, 0) + _LEAST_WIDTH_DEG**2
+            variance = width * (settings.scatter * (1 + settings.trust_in_window) / weight) ** 2
+            track.motion.correct(self._first_deg + cell * self._cell_deg + moment / weight, variance)
+        return vote_weights * np.maximum(1 - total, 0)
+
+    def _start_track(self, t: float) -> None:
+        settings = self._settings
+        peaks = self._histograms @ self._near
+        needed = max(settings.birth, settings.birth_share * float(peaks[0].max()))
+        scores = np.maximum(peaks[1] / needed, peaks[2] / settings.quick_birth)
+        if scores.max() < 1:
+            return
+        scores /= 1 + self._birth_penalty[[self._cell(each.azimuth_deg) for each in self.tracks]].sum(axis=0)
+        cell = int(scores.argmax())
+        if scores[cell] < 1:
+            return
+        own = self._near[cell] * self._histograms[1:].sum(axis=0)
+        azimuth_deg = self._grid.confined(
+            float(self._grid.angles_deg[cell] + own @ self._offsets_deg[cell] / own.sum())
+        )
+        new = Track(
+            0,
+            t,
+            KalmanFilter(self._grid, azimuth_deg, settings.first_speed_deg),
+            strength=float(peaks[1, cell]),
+            recent_strength=float(peaks[2, cell]),
+        )
+        new.sure = float(own @ self._within[self._cell(azimuth_deg)]) / 4
+        new.claimed = float(own.sum()) / 4 + 0.1
+        rivals = [each for each in self.tracks if self.counts(each)]
+        if self.counts(new) and len(rivals) >= self._ceiling:
+            weakest = min(rivals, key=lambda each: each.recent_strength + each.strength / 10)
+            if (
+                weakest.recent_strength + weakest.strength / 10
+                > (new.recent_strength + new.strength / 10) / 2
+            ):
+                return
+            self._end(weakest)
+        self._histograms[1:] *= 1 - self._near[cell]
+        self.tracks.append(new)
+
+    def name(self, track: Track, t: float) -> None:
+        """Give it an id, when it is first published."""
+        known = [each for each in self._past if t - each.heard_at <= _RETURN_S]
+        apart_deg = [self._grid.apart_deg(each.azimuth_deg, track.azimuth_deg) for each in known]
+        if known and min(apart_deg) < _RETURN_DEG:
+            self._past.remove(earlier := known[int(np.argmin(apart_deg))])
+            track.id = earlier.id
+        else:
+            self._last_id += 1
+            track.id = self._last_id
+
+    def _is_over(self, track: Track, t: float) -> bool:
+        settings = self._settings
+        silent_s = t - track.heard_at
+        cell = self._cell(track.azimuth_deg)
+        if silent_s > settings.linger_s + STEP_S / 2 and (
+            track.strength < settings.death_share * settings.birth or silent_s > 1.5 * settings.linger_s
+        ):
+            return True
+        return any(
+            other.strength > track.strength
+            and self._apart_deg[cell, self._cell(other.azimuth_deg)] < settings.together_deg
+            for other in self.tracks
+        )
+
+    def _end(self, track: Track) -> None:
+        self.tracks.remove(track)
+        if track.id:
+            self._past.append(track)
+
+    def clear(self) -> None:
+        """End every track. Their ids can still come back."""
+        self._histograms[:] = 0
+        for track in list(self.tracks):
+            self._end(track)
