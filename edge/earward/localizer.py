@@ -3,6 +3,7 @@
 A stage that the arguments do not call for is not imported.
 """
 
+import importlib
 import logging
 import math
 import operator
@@ -358,3 +359,17 @@ class Localizer:
         self._observer = snapshots.Observer(self.grid, self.mounting, show) if show else None
         if self._observer:
             self.pipeline.readers.append(self._observer)
+
+
+def __getattr__(name: str) -> object:
+    """The classes that `Localizer` takes or gives only with some options can be imported from here too."""
+    homes = {
+        "DeviceFile": "hardware.device_file",
+        "EchoDelay": "cancelling.echo_delay",
+        "Fault": "checks.faults",
+        "Hardware": "hardware.device_file",
+        "Snapshot": "tracking.snapshots",
+    }
+    if name not in homes:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"earward.{homes[name]}"), name)
