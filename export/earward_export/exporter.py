@@ -136,12 +136,12 @@ def _size_network(network: AdaptiveStockNetwork, info: ModelInfo) -> bytes:
     session = make_session(content)
     for feed in feeds:
         if not np.allclose(session.run(None, feed), run_torch(network.reader, feed), rtol=1e-3, atol=1e-4):
-            raise _refusal("reader", "float", "differs from torch")
+            raise _refusal("size network", "float", "differs from torch")
     return content
 
 
 def export(run: Run, path: Path, *, int8: bool = True, force: bool = False) -> Exported:
-    """Write the classifier to `path`, and beside it those of decoder, reader and array network that the run has."""
+    """Write the classifier to `path`, and beside it those of decoder, size network and array network, if any."""
     if (
         path.suffix.lower() != ".onnx"
         or path.is_dir()

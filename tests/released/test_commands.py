@@ -1,4 +1,4 @@
-"""Every command, flag, topic and field of release 0.1.0 is still there. Add to these lists; never take away."""
+"""Every command, flag, topic and field of each release is still there. Add to these lists; never take away."""
 
 import time
 
@@ -43,18 +43,40 @@ COMMANDS = {
     "train-stock": ("", f"{RUN} --speech --noise --clips --steps"),
     "watch": ("", ""),
 }
+ADDED_IN_0_2 = {
+    "calibrate": (
+        "folder source",
+        "--talk-seconds --seconds --delay --button --spacing-mm --config --device --board --pair "
+        "--array --swap --no-swap --reference --format --rate --channels ",
+    ),
+    "doctor": ("source", "--state --array --reference --adapt --no-adapt "),
+    "evaluate": ("dataset_path", "--array --adapt --talkers "),
+    "experiment": ("name", "--pair --where --test-where "),
+    "generate": ("model", "--array "),
+    "listen": (
+        "source",
+        "--state --array --reference --adapt --no-adapt --talkers --odas-tracks --odas-potentials ",
+    ),
+    "record": ("dataset source", "--array --reference "),
+    "sample": ("path", "--force "),
+    "simulate": ("", "--sphere --array --talkers --in-turn "),
+    "train": ("dataset_path", "--array "),
+}
 FIELDS = {
     "doa": "t azimuth_deg confidence time",
     "speech": "t active time",
     "utterance": "start end azimuth_deg confidence time",
     "mute": "muted sources",
-    "health": "t problems overruns restarts bad_samples dropped_messages cpu_percent room_fit time",
+    "health": "t problems overruns restarts bad_samples dropped_messages cpu_percent room_fit time "
+    "device size_mm skew_samples",
 }
 
 
-@pytest.mark.parametrize("name", COMMANDS)
-def test_the_command_keeps_its_arguments_and_flags(name):
-    arguments, flags = (each.split() for each in COMMANDS[name])
+@pytest.mark.parametrize(
+    ("name", "released"), [*COMMANDS.items(), *ADDED_IN_0_2.items()], ids=lambda each: str(each)[:12]
+)
+def test_the_command_keeps_its_arguments_and_flags(name, released):
+    arguments, flags = (each.split() for each in released)
     parameters = cli.get_command(None, name).params
     assert [each.name for each in parameters if each.param_type_name == "argument"] == arguments
     assert set(flags) <= {flag for each in parameters for flag in (*each.opts, *each.secondary_opts)}

@@ -1,4 +1,4 @@
-"""Programs written against release 0.1.0 still run. `examples/` holds its manual's, which never change."""
+"""Programs written against a release still run. `examples/` holds those of the manuals, which never change."""
 
 import importlib
 import inspect
@@ -17,23 +17,30 @@ from talker import RATE_HZ, talk
 
 HERE = Path(__file__).parent
 NAMES = {
-    "earward": "EarwardError Estimate Localizer Speech Utterance",
+    "earward": "EarwardError Estimate Localizer Speech Utterance Talker Talkers",
     "earward.errors": "EarwardError AudioError DatasetError ModelError SettingsError",
-    "earward.localizer": "Localizer Event",
-    "earward.messages": "Estimate Speech Utterance Status Mute Health Message Sink node_from topic_prefix",
-    "earward.model": "Model STOCK_PATH DEFAULT_SPACING_M STOCK_SPACINGS_M",
+    "earward.localizer": "Localizer Event adapts Array Device DeviceFile Fault Model",
+    "earward.messages": "Estimate Speech Utterance Status Mute Health Message Sink node_from topic_prefix "
+    "Event Talker Talkers TalkerCount",
+    "earward.model": "Model STOCK_PATH DEFAULT_SPACING_M STOCK_SPACINGS_M OUTPUTS check_stock_spacing spacing_inputs",
     "earward.dataset": "load_dataset Dataset Recording Label",
-    "earward.generation": "Generator Phases",
+    "earward.generation": "Generator Phases FRAMES LAGS_SAMPLES MAX_SEQUENCES",
     "earward_train.evaluation": "Evaluator",
     "earward_train.responses": "load_responses",
     "earward_train.simulation": "CLASSROOM Grid Noise Speech random_scenes redraw_labels simulate",
 }
 # What may be given by position, and what by name only.
 SIGNATURES = {
-    "Localizer": ("model", "spacing_mm rate_hz pair smooth vad offset_deg ignore check_channels"),
-    "Estimate": ("t azimuth_deg confidence time", ""),
+    "Localizer": (
+        "model",
+        "spacing_mm rate_hz pair smooth vad offset_deg ignore check_channels "
+        "adapt state confirm_speech array talkers reference picked most_growth",
+    ),
+    "Estimate": ("t azimuth_deg confidence time elevation_deg", ""),
     "Speech": ("t active time", ""),
-    "Utterance": ("start end azimuth_deg confidence time", ""),
+    "Utterance": ("start end azimuth_deg confidence time elevation_deg talker", ""),
+    "Talker": ("id azimuth_deg confidence active elevation_deg", ""),
+    "Talkers": ("t talkers time", ""),
 }
 
 
@@ -65,6 +72,17 @@ def test_a_localizer_keeps_its_methods_and_takes_a_model():
     assert localizer.process(block=talk(30, 1)) and localizer.events(block=talk(30, 1))
     assert isinstance(localizer.flush(lost_frames=RATE_HZ)[-1], earward.Utterance)
     assert (localizer.t, localizer.room_fit, localizer.bad_samples, localizer.faults) == (3, None, 0, ())
+
+
+def test_a_localizer_and_a_model_keep_their_attributes():
+    of_a_localizer = "array device is_paused is_rotated microphones_of needed_spacing_m "
+        "observer playback spacing_m talkers"
+    of_a_model = (
+        "array can_adapt device features for_device for_microphones_alone grid infer info is_mirrored left_out "
+        "no_history odds path read_pairs run without"
+    )
+    assert set(of_a_localizer.split()) <= set(dir(earward.Localizer()))
+    assert set(of_a_model.split()) <= set(dir(Model()))
 
 
 def test_the_example_of_listening(example):

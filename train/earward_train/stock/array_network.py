@@ -224,7 +224,7 @@ class ArrayNetwork(DirectionNetwork):
 
 
 class WholeStock(AdaptiveStockNetwork):
-    """The stock model as it ships: the pair's network, the reader, and the network for arrays."""
+    """The stock model as it ships: the pair's network, the size network, and the network for arrays."""
 
     architecture = "stock-3"
 

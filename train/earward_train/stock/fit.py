@@ -1,4 +1,4 @@
-"""`earward train-stock`: the network of a pair, then the reader, then the network for arrays."""
+"""`earward train-stock`: the network of a pair, then the size network, then the network for arrays."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass

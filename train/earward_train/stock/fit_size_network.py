@@ -1,4 +1,4 @@
-"""Teaching the device reader, on the evidence that the finished stock network finds in its own sessions."""
+"""Teaching the size network, on the evidence that the finished stock network finds in its own sessions."""
 
 from typing import NamedTuple
 
@@ -73,7 +73,7 @@ class Sessions(NamedTuple):
 
 
 def fit_size_network(
-    reader: SizeNetwork, training: Sessions, validation: Sessions, steps: int, trainer: Trainer
+    network: SizeNetwork, training: Sessions, validation: Sessions, steps: int, trainer: Trainer
 ) -> None:
     """By the likelihood of a Laplace distribution, whose centre is the median and whose scale is the doubt."""
 
@@ -85,7 +85,7 @@ def fit_size_network(
         belief = FIRST_BELIEF
         found = []
         for _ in range(PASSES):
-            change, doubts = reader(torch.from_numpy(views.through(belief)).to(trainer.device))
+            change, doubts = network(torch.from_numpy(views.through(belief)).to(trainer.device))
             found.append(((change - change.new_tensor(truth - belief)).abs(), doubts))
             belief = corrected(belief, change.detach().cpu().numpy())
         return found
@@ -100,7 +100,7 @@ def fit_size_network(
         indices = np.tile(np.arange(len(validation.devices)), 10)
         return 100 * float(passes(validation, indices, np.random.default_rng(0))[-1][0][:, 0].mean())
 
-    optimizer = torch.optim.AdamW(reader.parameters(), 3e-3, weight_decay=0.1)
+    optimizer = torch.optim.AdamW(network.parameters(), 3e-3, weight_decay=0.1)
     trainer.fit(
-        TrainingStage("reader", steps, max_gradient_norm=1.0), reader, [optimizer], loss, size_error_percent
+        TrainingStage("reader", steps, max_gradient_norm=1.0), network, [optimizer], loss, size_error_percent
     )

@@ -291,7 +291,7 @@ class StockNetwork(DirectionNetwork):
 
 
 class AdaptiveStockNetwork(StockNetwork):
-    """With the reader, which learns the device from what the trunk has heard."""
+    """With the size network, which learns the device from what the trunk has heard."""
 
     architecture = "stock-2"
 
