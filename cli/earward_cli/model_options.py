@@ -42,7 +42,7 @@ def open_model(path: Path | None, spacing_mm: float | None, source: "Source") ->
     """The stock model takes its spacing from the array or the option, or else from the source's board."""
     from earward.inference.classifier import Model
 
-    if source.array or (source.lasting_name and not source.board):
+    if source.array or source.lasting_name:
         from earward_cli.array_choice import suggest_array
 
         suggest_array(source)

@@ -39,7 +39,10 @@ CASES = {
     "add --no-vad": (fan, ()),
     "lacks the bass": (lambda: fan((800, 3400)), ()),
     "ignored sector": (lambda: np.vstack((hush(20), talk(30, 3), hush(20))), ("--ignore", "10:50")),
-    "own playback": (lambda: talk(30, 4)[:, (0, 1, 0)], ("--reference", 2)),
+    "own playback": (
+        lambda: np.column_stack((talk(30, 4), np.roll(talk(30, 4)[:, 0], -800))),
+        ("--reference", 2),
+    ),
     "channel 1 is dead": (lambda: talk(30, 3) * (1, 0), ()),
 }
 

@@ -75,8 +75,10 @@ def test_a_localizer_keeps_its_methods_and_takes_a_model():
 
 
 def test_a_localizer_and_a_model_keep_their_attributes():
-    of_a_localizer = "array device is_paused is_rotated microphones_of needed_spacing_m "
+    of_a_localizer = (
+        "array device is_paused is_rotated microphones_of needed_spacing_m "
         "observer playback spacing_m talkers"
+    )
     of_a_model = (
         "array can_adapt device features for_device for_microphones_alone grid infer info is_mirrored left_out "
         "no_history odds path read_pairs run without"

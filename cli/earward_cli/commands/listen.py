@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import threading
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -84,16 +85,16 @@ def command(
             **audio.wiring,
         )
         mute = outputs.open_mute(state)
-        sinks = outputs.open_sinks(audio, localizer, mute, offset_deg, source_settings.is_mirrored)
         explainer = None
         if source:  # A microphone never ends.
             from earward.daemon.no_angle import NoAngleExplainer
 
             plain = partial(Localizer, classifier, adapt=False, smooth=smooth, vad=vad, **audio.wiring)
             explainer = NoAngleExplainer(audio, plain, vad=vad, has_sectors=bool(ignore))
-        daemon = Daemon(audio, localizer, lines, sinks, mute, explainer)
-        with stopping_on_signals(daemon.stop) as received:
-            daemon.run()
+        stop = threading.Event()
+        with stopping_on_signals(stop) as received:  # From here on an output may be open, and must be closed.
+            sinks = outputs.open_sinks(audio, localizer, mute, offset_deg, source_settings.is_mirrored)
+            Daemon(audio, localizer, lines, sinks, mute, explainer, stop).run()
     return 128 + signal.SIGINT if signal.SIGINT in received else 0
 
 

@@ -12,21 +12,16 @@ _PERIODS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 16)
 
 _INTEGERS = ("s32le", "s32be", "s24_32le", "s24_32be", "s24le", "s24be", "s16le", "s16be", "u8", "s8")
 _FLOATS = ("f64le", "f64be", "f32le", "f32be")
+# Set by hand, unless a line says otherwise. `benchmarks/mistakes.py --split train` shows their effect.
 _FORMAT_BYTES = 2400
-
-# in bits a byte
-_TIE = 0.25
+_TIE = 0.25  # This and the next two are in bits a byte.
 _CLEAR = 0.6
 _RANDOM = 7.75
-
 _SCALE_BITS = 1.5  # for each sample, to say how large its step is
 _NEIGHBOURS = np.r_[-24:-2, 3:25]
-
-# of a line: over its neighbours, and over the mean
-_PRESENT = 60.0
-_ABSENT = 10.0
-_LEAST_DEPTH = 0.012
-
+_PRESENT = 60.0  # a spectral line over its neighbours
+_ABSENT = 10.0  # the same
+_LEAST_DEPTH = 0.012  # the line over the mean
 _MIRROR_BANDS = 36
 _MIRRORED = 0.25
 _SMOOTHER = 0.85  # Next samples of one channel differ less than those further apart.

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+# Set by hand. The stored network was trained with them, so they change only with it.
 FRAME_SAMPLES = 1024
 MOST_FRAMES = 48
 FRAME_LAYERS = 2  # The layers after these see the mean over the frames, and how many there were.

@@ -10,6 +10,7 @@ from earward.audio.arrival_rate import TOLERANCE, USUAL_RATES_HZ, ArrivalRate
 from earward.audio.interleaving import LOOK_BYTES, is_in_low_bytes, read_channels, read_format
 from earward.audio.pcm import WIDTHS, PcmLayout, stored_values, to_float
 
+# Set by hand, unless a line says otherwise. `benchmarks/mistakes.py --split train` shows their effect.
 _HOP_BYTES = LOOK_BYTES // 8
 _LOW_HALVES = 0.38  # Of wide samples, those are static at full scale. In a pair, a broken channel can be too.
 _RISE = 2.0  # in amplitude over the background: something to hear
@@ -19,19 +20,13 @@ _MOST_LOOKS = 150
 _SURE_OF_FORMAT_LOOKS = 40  # if the channels never show
 _RATES_HZ = (8_000, 16_000, 24_000, 32_000, 48_000, 96_000, 192_000)
 _STATED = rate_classifier.FACTORS.index(1)
-
-# chances: of another rate, twice, and of the stated one
-_SUSPECT = 0.7
-_SURE = 0.9
-_SETTLED = 0.95
-
+_SUSPECT = 0.7  # the chance of another rate, from which angles are withheld
+_SURE = 0.9  # the same, from which a frame counts against the stated one
+_SETTLED = 0.95  # the chance of the stated rate, from which a frame counts for it
 _HEAD_START = 4  # frames
-
-# by which those must lead; and in all
-_SURE_FRAMES = 36
-_SETTLING_FRAMES = 60
-_MOST_FRAMES = 4000
-
+_SURE_FRAMES = 36  # by which those against must lead,
+_SETTLING_FRAMES = 60  # or those for it
+_MOST_FRAMES = 4000  # after which it gives up
 _VOICE_TELLS = 2.0  # the least factor between two rates that `rate_classifier.FACTORS` tells from 1
 _VOICE_BLUR = 1.5  # between the closest two of those factors, which the network may take for each other
 

@@ -5,6 +5,7 @@ import numpy as np
 from earward.cancelling.long_frames import BINS, FRAMES, power
 from earward.cancelling.noise_floor import NoiseFloor, spread_over_time
 
+# Set by hand, unless a line says otherwise. `benchmarks/loudspeakers.py --split train` shows their effect.
 _LAGS_FRAMES = (0, 1, 2, 4, 6)  # of the playback, from which each frame of the echo is predicted
 _MEMORY = 0.98  # from step to step
 # It solves for the filters at every step at first, and then at every fourth.

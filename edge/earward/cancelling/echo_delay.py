@@ -4,12 +4,10 @@ import numpy as np
 
 from earward.framing import RATE_HZ, STEP_SAMPLES
 
+# Set by hand, unless a line says otherwise. `benchmarks/loudspeakers.py --split train` shows their effect.
 _FFT_SAMPLES = 8 * STEP_SAMPLES
-
-# of the echo
-_EARLIEST = -round(0.05 * RATE_HZ)
+_EARLIEST = -round(0.05 * RATE_HZ)  # the echo, after the reference
 _LATEST = round(0.5 * RATE_HZ)
-
 # It looks at every step at first, and then at every fourth.
 _EAGER_STEPS = 16
 _LOOK_EVERY = 4

@@ -5,6 +5,7 @@ import numpy as np
 from earward.cancelling.long_frames import BINS, power
 from earward.cancelling.noise_floor import NoiseFloor, spread_over_time
 
+# Set by hand, unless a line says otherwise. `benchmarks/loudspeakers.py --split train` shows their effect.
 _MEMORY_STEPS = 200
 _READY_STEPS = 25
 _RINGING = 0.7  # from frame to frame

@@ -4,13 +4,11 @@ import numpy as np
 
 from earward.cancelling.long_frames import BINS
 
+# Set by hand, unless a line says otherwise. `benchmarks/loudspeakers.py --split train` shows their effect.
 _TINY = np.float32(1e-20)
-
-# in a step
-_FLOOR_SMOOTHING = 0.6
-_FLOOR_RISE = 1.03
-_FLOOR_BIAS = 3.0
-
+_FLOOR_SMOOTHING = 0.6  # of the powers, from step to step
+_FLOOR_RISE = 1.03  # in a step
+_FLOOR_BIAS = 3.0  # of the mean noise over its minimum
 _DROPOUT = 0.1  # of the floor. Noise alone leaves hardly a bin so low, since the floor is its minimum.
 
 

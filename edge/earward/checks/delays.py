@@ -14,14 +14,12 @@ from earward.hardware.geometry import SOUND_SPEED_M_S
 from earward.inference.evidence import DIRECT_POOL, sums_of
 from earward.step import Window
 
+# Set by hand, unless a line says otherwise. `benchmarks/mistakes.py --split train` shows their effect.
 _FINE = 4  # lags in a sample
 _LAGS = np.fft.fftfreq(_FINE * FRAME_SAMPLES, 1 / FRAME_SAMPLES)
 _MEMORY = 0.6
-
-# of a peak: its share of the pool's weight, and its height
-_SHARP = 0.33
-_STRONG = 7.0
-
+_SHARP = 0.33  # a peak's share of the pool's weight
+_STRONG = 7.0  # a peak's height
 _PROMINENT = 1.1  # over the best possible delay
 _SLACK_SAMPLES = 0.2
 _CARDS_SKEW = 1.25  # samples. A learned skew beyond this explains no fault away.
@@ -29,11 +27,8 @@ _BASS_GROWTH = 0.17  # on a sphere
 _PATIENCE = 5  # windows that agree, before anything is said
 _PROOF = 300  # windows without such a delay, before it is forgotten
 
-# windows
-_CALM = 12
-_STRIDES = (4, 8)
-
-_MOVED = 0.06  # of a pair's angles: a new talker is looked at without delay
+_CALM_WINDOWS = 12  # After so many without a long delay,
+_CALM_STRIDE = 8  # it looks only at every so many.
 _ASIDE = 0.4  # of the longest delay. Nearer to broadside, a housing hardly moves the angle.
 
 
@@ -59,9 +54,7 @@ class DelayCheck:
         self._spans = (array.distances_m[tuple(array.pairs.T)] * RATE_HZ / SOUND_SPEED_M_S).tolist()
         self._pool = np.zeros((3 * count + 1, FRAME_SAMPLES // 2), np.float32)
         self._spectra = np.zeros((count, FRAME_SAMPLES // 2 + 1), np.complex64)
-        self._stride = int(np.clip(count, *_STRIDES))
         self._is_aside = False
-        self._last_place = 0.0
         self._strays: deque[_Peak] = deque(maxlen=2 * _PATIENCE * count)
         self._proven: _Peak | None = None
         self._windows_since = 0
@@ -81,13 +74,11 @@ class DelayCheck:
         if peak is None:
             return Fit.GOOD
         skew = self._device.skew_samples
-        if abs(peak.lag_samples + min(max(skew, -_CARDS_SKEW), _CARDS_SKEW)) > max(
-            self._most_growth * self._spans[peak.pair], self._limit(peak.pair)
-        ):
+        believed_skew = min(max(skew, -_CARDS_SKEW), _CARDS_SKEW)
+        limit = self._limit(peak.pair)
+        if abs(peak.lag_samples + believed_skew) > max(self._most_growth * self._spans[peak.pair], limit):
             return Fit.IMPOSSIBLE
-        is_long = abs(peak.lag_samples + skew) > self._limit(peak.pair) or abs(
-            peak.lag_samples
-        ) > self._ceiling(peak.pair)
+        is_long = abs(peak.lag_samples + skew) > limit or abs(peak.lag_samples) > self._ceiling(peak.pair)
         return Fit.LONG if self._minds_housings and is_long else Fit.GOOD
 
     @property
@@ -111,12 +102,8 @@ class DelayCheck:
         self._windows_since += 1
         self._pool *= _MEMORY
         self._pool += sums_of(window.history[1], len(self._spans))[DIRECT_POOL]
-        is_due = is_urgent or self._windows_since <= _CALM or self._windows_since % self._stride == 0
-        place = int(window.probabilities.argmax()) / len(window.probabilities) if len(self._spans) == 1 else 0
-        fit = Fit.GOOD
-        if is_due or abs(place - self._last_place) > _MOVED:
-            fit = self._look()
-            self._last_place = place
+        is_due = self._windows_since <= _CALM_WINDOWS or self._windows_since % _CALM_STRIDE == 0
+        fit = self._look() if is_urgent or is_due else Fit.GOOD
         if self._windows_since > _PROOF:
             self._proven = None
             self._strays.clear()
@@ -133,7 +120,8 @@ class DelayCheck:
         self.is_sharp = False
         self._is_aside = False
         indices = curves.argmax(axis=1)
-        if np.median(curves[range(count), indices]) > max(least, _STRONG):
+        tops = sorted(curves.max(axis=1).tolist())
+        if (tops[count // 2] + tops[(count - 1) // 2]) / 2 > max(least, _STRONG):
             self.leads_samples = _LAGS[indices]
         for pair, (curve, index) in enumerate(zip(curves, indices.tolist(), strict=True)):
             peak = _Peak(pair, float(_LAGS[index]))

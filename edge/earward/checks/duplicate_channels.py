@@ -12,16 +12,14 @@ from earward.framing import RATE_HZ
 from earward.hardware.array import Array
 from earward.hardware.geometry import diffuse_coherence
 
+# Set by hand, unless a line says otherwise. `benchmarks/mistakes.py --split train` shows their effect.
 _FRAME = 256
 _TAPER = np.hanning(_FRAME).astype(np.float32)
 _BINS = slice(8, 56)  # 500 to 3,500 Hz
 _MEMORY = 0.95
 _LEAST_SHARE = 10 ** (-23 / 10)  # of reverberation, in any room and at any distance
-
-# on that share: once a pair is suspect, and while there is little to go by
-_LENIENCE = 3.0
-_FIRST_LOOKS = 2
-
+_LENIENCE = 3.0  # on that share, once a pair is suspect,
+_FIRST_LOOKS = 2  # and in so many first looks
 _BAND_EDGES = (4, 16, 40, 68, 100)
 _DRY_FALL = 10 ** (26 / 10)
 _FALL_FRAMES = 3

@@ -6,19 +6,17 @@ from earward.checks.faults import Fault, Kind
 from earward.checks.wiring import DEAD_RATIO, IDENTICAL_RESIDUAL, NO_POWER, WIDEST_M, low_tones
 from earward.hardware.array import Array
 
+# Set by hand, unless a line says otherwise. `benchmarks/mistakes.py --split train` shows their effect.
 _NOISY_RATIO = 10 ** (16 / 10)  # more than a housing gives the side that faces a talker
 _MEMORY = 0.8  # of the bass's covariance, from look to look
-
-# coherence with the best partner
-_RELATED = 0.8
-_UNRELATED = 0.4
-
+_RELATED = 0.8  # the coherence with the best partner
+_UNRELATED = 0.4  # the same
 _PATIENCE = 3  # faulty looks before a fault is named
 _PROOF = 25  # sound looks, with something to hear, before a microphone is taken back
 
-# After so many without a fault, it looks only at every other step.
+# After so many without a fault, it looks only now and then.
 _CALM_LOOKS = 10
-_CALM_STRIDE = 2
+_CALM_STRIDE = 4
 
 
 class OutlierCheck:

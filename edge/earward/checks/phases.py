@@ -39,6 +39,7 @@ _DISTINCT_COSINE = 0.95
 _DELAYED_COSINE = 0.1
 _PATIENCE_VOTES = 3
 _PROOF_VOTES = 6
+_CALM_STRIDE = 6  # steps, while the talkers stay too near 0 to prove a delay
 _FIRST_STEPS = 4  # of speech. By then this check and that for duplicate channels have had something to go by.
 _AHEAD_DEG = 5.0
 
@@ -52,6 +53,7 @@ class PhaseCheck:
         self._sums = np.zeros((7, len(FREQUENCIES_HZ)), np.float32)
         self._votes = 0  # for a fault, less those against
         self._proofs = 0
+        self._clean_votes = 0  # in a row, with no vote for a fault pending
         self._kind: Kind | None = None
         self.fault: Fault | None = None
         self.is_suspect = False
@@ -60,7 +62,8 @@ class PhaseCheck:
     def hear(self, cues: np.ndarray, phasors: np.ndarray, azimuth_deg: float) -> None:
         """Take the features of a step of speech, and the likeliest direction."""
         self._steps += 1
-        if self._proofs >= _PROOF_VOTES:
+        is_calm = self._clean_votes >= _PROOF_VOTES
+        if self._proofs >= _PROOF_VOTES or (is_calm and self._steps % _CALM_STRIDE):
             return
         self._gather(cues, phasors)
         loud = self._sums[0]
@@ -68,7 +71,7 @@ class PhaseCheck:
         if loud[_TREBLE].sum() >= _ENOUGH_TREBLE_BINS and loud[_BASS].sum() >= _ENOUGH_BASS_BINS:
             self._vote(kind)
         is_unproven = self._steps <= _FIRST_STEPS and abs(azimuth_deg) <= _AHEAD_DEG
-        self.is_suspect = self._votes > 0 or kind is not None or is_unproven
+        self.is_suspect = self._votes > 0 or (kind is not None and not is_calm) or is_unproven
 
     def _gather(self, cues: np.ndarray, phasors: np.ndarray) -> None:
         cos, sin, _ = phasors
@@ -120,6 +123,7 @@ class PhaseCheck:
             self._proofs += 1
         elif self.fault is None:  # A talker at 0 clears a suspicion, but cannot disprove a fault.
             self._votes = max(self._votes - 1, 0)
+        self._clean_votes = 0 if self._votes else self._clean_votes + 1
         if self._votes == 0:
             self.fault = None
         elif self._votes >= _PATIENCE_VOTES and self._kind and self.fault is None:

@@ -14,6 +14,7 @@ from earward.hardware.array import Array
 from earward.hardware.device import Device
 from earward.inference.classifier import Model
 from earward.inference.features import FEATURES_2
+from earward.inference.posterior import TOLERANCE_DEG
 from earward.pipeline import Slot, Stage
 from earward.step import Gap, Step, Trust, Window
 
@@ -48,6 +49,7 @@ class TrustStage(Stage):
         self._most_growth = most_growth if model.is_stock else max(most_growth, _CALIBRATED_GROWTH)
         self._array_stage = array_stage
         self._by_distance = sorted(array.pairs.tolist(), key=lambda pair: array.distances_m[tuple(pair)])
+        self._last_deg = 0.0
         if array_stage:
             array_stage.on_reorder = self._start_afresh
         self._start_afresh()
@@ -120,10 +122,11 @@ class TrustStage(Stage):
             self._wiring.rest(samples)
             return Trust.FULL  # There is nothing to doubt.
         assert step.device is not None
-        fit, is_sharp = self._judge_delays(window, step.device, step.left_out)
-        is_sound = self._wiring.trust(samples, step.peak, self._vad, is_sharp)
+        likeliest_deg = float(self._model.grid.angles_deg[window.probabilities.argmax()])
+        has_moved = self._has_moved(likeliest_deg)
+        fit, is_sharp = self._judge_delays(window, step.device, step.left_out, has_moved)
+        is_sound = self._wiring.trust(samples, step.peak, self._vad, is_sharp, has_moved)
         if self._phases and window.verdict:
-            likeliest_deg = self._model.grid.angles_deg[window.probabilities.argmax()]
             self._phases.hear(*window.features, likeliest_deg)
         if not is_sound or self._seem_duplicates(samples, step.left_out) or self._has_fault(window):
             return Trust.FAULTY
@@ -134,11 +137,20 @@ class TrustStage(Stage):
             return Trust.LOW
         return Trust.FULL
 
-    def _judge_delays(self, window: Window, device: Device, left_out: frozenset[int]) -> tuple[Fit, bool]:
+    def _has_moved(self, likeliest_deg: float) -> bool:
+        """A new talker, or a new fault, is looked at without delay. An array has a check that needs no such hint."""
+        if len(self._array) > 2 or abs(likeliest_deg - self._last_deg) <= TOLERANCE_DEG:
+            return False
+        self._last_deg = likeliest_deg
+        return True
+
+    def _judge_delays(
+        self, window: Window, device: Device, left_out: frozenset[int], has_moved: bool
+    ) -> tuple[Fit, bool]:
         """How they fit the microphones, and whether one stands out."""
         if self._delays is None or left_out:
             return Fit.GOOD, False
-        is_urgent = self._array_stage is not None and self._array_stage.suspects_order
+        is_urgent = has_moved or (self._array_stage is not None and self._array_stage.suspects_order)
         return self._delays.hear(window, device, is_urgent), self._delays.is_sharp
 
     def _seem_duplicates(self, samples: np.ndarray, left_out: frozenset[int]) -> bool:

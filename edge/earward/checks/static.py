@@ -5,19 +5,18 @@ from collections import deque
 import numpy as np
 
 from earward.checks.faults import Fault, Kind
-from earward.checks.wiring import has_bass, low_tones
+from earward.checks.wiring import has_bass, low_tones, variances
 from earward.hardware.array import Array
 
-# so it judges 2.4 s at a time
-_STRIDE = 5
-_LOOKS = 5
-
-_LOUD = 10 ** (-22 / 10)
+# Set by hand, unless a line says otherwise. `benchmarks/mistakes.py --split train` shows their effect.
+_STRIDE = 5  # steps between two looks
+_LOOKS = 5  # so it judges 2.4 s at a time
+_LOUD = 10 ** (-22 / 10)  # a power, of full scale
 _AUDIBLE = 10 ** (-42 / 10)
-_STEADY = 10 ** (3 / 10)
-_ABOVE = 10 ** (14 / 10)
+_STEADY = 10 ** (3 / 10)  # a channel's loudest look over its quietest
+_ABOVE = 10 ** (14 / 10)  # one channel over the other
 _LIVELY = 10 ** (8 / 10)
-_UNRELATED = 0.35
+_UNRELATED = 0.35  # the coherence of the bass
 _CLOSELY_RELATED = 0.6
 _CLOSE_M = 0.12
 _LIVELY_BASS = 10 ** (12 / 10)
@@ -45,7 +44,7 @@ class StaticCheck:
             self.fault = None
             self._powers.clear()
         elif self._steps % _STRIDE == 0:
-            self._powers.append(samples.var(axis=1))
+            self._powers.append(variances(samples))
             self._steps_heard.append(samples)
             if len(self._powers) == _LOOKS:
                 self.fault = self._find()

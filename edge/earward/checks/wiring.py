@@ -9,13 +9,11 @@ import numpy as np
 from earward.checks.faults import Fault, Kind
 from earward.framing import RATE_HZ, STEP_S
 
+# Set by hand, unless a line says otherwise. `benchmarks/mistakes.py --split train` shows their effect.
 QUIET_DBFS = -60.0
 DEAD_RATIO = 10 ** (-25 / 10)  # in the low band, where not even a head casts a shadow
-
-# A wide pair may have a head between it.
-_UNEQUAL_RATIO = 10 ** (-12 / 10)
-_SHADED_RATIO = 10 ** (-20 / 10)
-
+_UNEQUAL_RATIO = 10 ** (-12 / 10)  # of the weaker channel
+_SHADED_RATIO = 10 ** (-20 / 10)  # the same, for a wide pair, which may have a head between it
 IDENTICAL_RESIDUAL = 1e-5
 _ROUNDING_POWER = 1.5 * 2.0**-30 / 3  # of the difference of two differenced 16-bit signals, with a margin
 NO_POWER = 1e-16
@@ -32,6 +30,8 @@ _RECOVERY_STEPS = 3  # until no faulty step is left in the model's window
 _DOUBT_STEPS = 6  # of speech without a sign that both channels hear the same sound
 _LASTING_STEPS = 16
 _LEVEL_STEPS = 25  # of speech, over which levels are judged
+_CALM_LOOKS = 12  # After so many sound looks in a row,
+_CALM_STRIDE = 6  # it looks only at every so many steps of speech.
 
 
 _SILENT = Fault(Kind.DEAD)
@@ -53,14 +53,22 @@ def low_tones(samples: np.ndarray) -> np.ndarray:
     return samples.reshape(-1, _FRAME).dot(_low_band()).view(np.complex64).reshape(len(samples), -1)
 
 
+def variances(samples: np.ndarray) -> np.ndarray:
+    """Of each row, in a third of the time that `var` takes."""
+    centred = samples - np.add.reduce(samples, 1, keepdims=True) / samples.shape[1]
+    return np.vecdot(centred, centred) / samples.shape[1]
+
+
 def has_bass(samples: np.ndarray, tones: np.ndarray) -> bool:
     """Whether any channel has a tenth of the bass of white noise that is as loud. A telephone's sound has not."""
-    of_white_noise = samples.var(axis=1) * _FRAME * 3 / 8  # That is the Hann window's energy.
+    of_white_noise = variances(samples) * _FRAME * 3 / 8  # That is the Hann window's energy.
     return bool(np.any(np.mean(np.abs(tones) ** 2, axis=1) > 0.1 * of_white_noise))
 
 
 class WiringCheck:
-    """Looks at every step of speech, and at silence once a second.
+    """Looks at silence once a second, and at every step of speech until the channels have passed.
+
+    From then on it looks now and then, at each start of speech, and whenever the direction moves.
 
     A fault withholds angles from its first step until a step proves the channels sound. It shows in `faults`
     only once it has lasted. Levels are judged on every microphone, and the wiring on the two of `pair`.
@@ -80,6 +88,8 @@ class WiringCheck:
         self._hold = 0
         self._silent_steps = 0
         self._level_steps = 0
+        self._calm_looks = 0
+        self._steps_to_look = 0
         self._loudest = np.zeros(microphones)
         self._clipped: Counter[int] = Counter()
         self._wiring: tuple[Fault, ...] = ()
@@ -87,27 +97,42 @@ class WiringCheck:
 
     @property
     def faults(self) -> tuple[Fault, ...]:
-        wiring = (each._replace(sides=tuple(self.pair[side] for side in each.sides)) for each in self._wiring)
-        return tuple(wiring) or self._levels
+        if not self._wiring:
+            return self._levels
+        return tuple(
+            each._replace(sides=tuple(self.pair[side] for side in each.sides)) for each in self._wiring
+        )
 
     def rest(self, samples: np.ndarray) -> None:
         """Take a step `(microphones, STEP_SAMPLES)` without speech."""
         self._silent_steps += 1
+        self._steps_to_look = 0
         if self._hold:
             self._hold -= 1
         if self._silent_steps % _SILENCE_STRIDE == 0:
             self._judge_wiring(samples, speech=False)
 
-    def trust(self, samples: np.ndarray, peak: float, speech: bool = True, is_sharp: bool = False) -> bool:
+    def trust(
+        self,
+        samples: np.ndarray,
+        peak: float,
+        speech: bool = True,
+        is_sharp: bool = False,
+        has_moved: bool = False,
+    ) -> bool:
         """Take a step that gave an estimate, and say whether to publish it. `speech` is False if unknown.
 
         `is_sharp` proves the channels related by other means, which a sound without bass needs.
         """
-        self._judge_wiring(samples, speech, is_sharp)
+        self._steps_to_look -= 1
+        if has_moved or self._steps_to_look <= 0:
+            self._judge_wiring(samples, speech, is_sharp)
+            self._calm_looks = 0 if self._suspect or self._unclear else self._calm_looks + 1
+            self._steps_to_look = _CALM_STRIDE if self._calm_looks >= _CALM_LOOKS else 1
         ruined = peak >= _FULL_SCALE and self._count_clipping(samples, peak) > _RUINED_SHARE
         self._level_steps += 1
         if speech and self._level_steps % 4 == 1:
-            np.maximum(self._loudest, samples.var(axis=1), out=self._loudest)
+            np.maximum(self._loudest, variances(samples), out=self._loudest)
         if self._level_steps >= _LEVEL_STEPS:
             self.judge_levels()
         if self._suspect is not None:
@@ -162,9 +187,8 @@ class WiringCheck:
         if self._polarity < self._inverted_below:
             return self._suspect_of(Fault(Kind.INVERTED))
         sound = abs(coherence) > _RELATED and min(coherence.real, self._polarity) > -0.2
-        if (
-            speech
-        ):  # A long vowel is coherent even with a late copy of itself, but at a phase that keeps changing.
+        if speech:
+            # A long vowel is coherent even with a late copy of itself, but at a phase that keeps changing.
             self._speech_steps += 1
             self._lasting += (coherence - self._lasting) / min(self._speech_steps, _LASTING_STEPS)
             sound &= is_sharp or abs(self._lasting) > 0.6 * _RELATED

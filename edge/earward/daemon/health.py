@@ -22,6 +22,7 @@ from earward.messages import Health
 
 log = logging.getLogger(__name__)
 
+# These are choices, not measurements.
 PERIOD_S = 60.0
 _REPEAT_WARNING_S = 600.0
 _BAD_SAMPLES_LINGER_S = 10.0
@@ -51,6 +52,7 @@ class HealthWatch:
         self._told_of_delay = False
         self._cures = dict(_CURES)
         self._told = Device.measuring(localizer.spacing_m)
+        self._last_device: Device | None = None
         self._wall_s = time.monotonic()
         self._cpu_s = time.process_time()
 
@@ -100,14 +102,15 @@ class HealthWatch:
             self._is_rotated = self._localizer.is_rotated
             if self._is_rotated:
                 log.warning("%s: %s. Earward has put them back.", self._source.name, ROTATED)
-        needed_m = (
-            None if self._source.misreading or self._localizer.faults else self._localizer.needed_spacing_m
-        )
-        if needed_m and not self._told_of_delay:
+        needed_m = None if self._told_of_delay else self._localizer.needed_spacing_m
+        if needed_m and not (self._source.misreading or self._localizer.faults):
             self._told_of_delay = True
             log.info(
                 "%s: %s. %s", self._source.name, too_long(needed_m, self._localizer.spacing_m), MAY_BE_HOUSED
             )
+        if self._localizer.device is self._last_device:
+            return
+        self._last_device = self._localizer.device
         if (device := self._known_device()) and device.is_unlike(self._told):
             words = device.describe(self._localizer.spacing_m)
             log.info(

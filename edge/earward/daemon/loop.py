@@ -44,8 +44,9 @@ class Daemon:
         sinks: Iterable[Any] = (),
         mute: "MuteSwitch | None" = None,
         explainer: "NoAngleExplainer | None" = None,
+        stop: threading.Event | None = None,
     ) -> None:
-        self.stop = threading.Event()
+        self.stop = stop or threading.Event()
         self._source = source
         self._localizer = localizer
         self._mute = mute

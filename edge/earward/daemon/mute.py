@@ -35,9 +35,8 @@ class MuteSwitch:
             if holders != self._holders:
                 self._holders = holders
                 self._changes.append(self._message())
-                if (
-                    self._file
-                ):  # Under the lock, so that no mute is published before it would outlast a crash.
+                # Under the lock, so that no mute is published before it would outlast a crash.
+                if self._file:
                     self._file.save(holders)
 
     def toggle(self, source: str) -> None:

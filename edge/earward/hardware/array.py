@@ -17,6 +17,7 @@ SPANS_M = (0.020, 0.600)  # between the two that are farthest apart
 # The stock model was trained up to this span. A wider array is taken to be open, and so just as large as it measures.
 WIDEST_HOUSED_M = 0.330
 
+# These are choices, not measurements.
 _THIN = 0.04  # of the span: a depth that tells nothing
 _ALL_PAIRS_UP_TO = 8
 _MOST_LEADS = 4

@@ -9,10 +9,10 @@ from earward.framing import FREQUENCIES_HZ, RATE_HZ
 from earward.hardware.array import WIDEST_HOUSED_M, Array, unit_vectors
 from earward.hardware.geometry import SOUND_SPEED_M_S
 
+# Set by hand, unless a line says otherwise. `benchmarks/devices.py --split train` shows their effect.
 USUAL_GROWTH = 1.04  # Even bare microphones act larger than they measure, because of their board and mounts.
-HOUSING_GROWTH = (
-    1.6  # No housing makes a delay longer, over what the spacing gives. A rigid sphere gives up to 1.5.
-)
+# No housing makes a delay longer, over what the spacing gives. A rigid sphere gives up to 1.5.
+HOUSING_GROWTH = 1.6
 BENDS = (-0.2, 1.5)
 LIMITS = (0.6, 2.0), BENDS, (-3.0, 3.0)  # of what is learned: size over spacing, bend, skew
 _REACH = 0.85

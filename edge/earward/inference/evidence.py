@@ -27,6 +27,7 @@ LAG_ROWS = 8
 FIELD_SHAPE = (2, 4, BINS)  # the sums of the two fixed pools
 EVIDENCE_SIZE = 1 + LAG_ROWS * len(LAGS_SAMPLES) + int(np.prod(FIELD_SHAPE))
 
+# Set by hand. The stored networks were trained with them, so they cannot change.
 _BAND_STARTS = (0, 16, 32, 64)
 
 # the precision of a lag, in 1 / samples squared, at which it counts half

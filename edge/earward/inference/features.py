@@ -22,6 +22,7 @@ from earward.hardware.array import Array
 
 # Scaled to undo the FFT's norm, without which numpy computes in double precision.
 _TAPER = FRAME_SAMPLES * np.hamming(FRAME_SAMPLES + 1)[:-1].astype(np.float32)
+# Set by hand. The stored networks were trained with them, so they cannot change.
 _SILENT_POWER = np.float32(1e-14)
 _RESTART_POWER = 100 * _SILENT_POWER
 _FLOOR_RISE = np.float32(10 ** (0.3 / 10))  # per step: 3 dB a second, too slow to follow speech

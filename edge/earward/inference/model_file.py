@@ -58,7 +58,7 @@ def decoder_path(model_path: Path) -> Path:
 
 
 def size_network_path(model_path: Path) -> Path:
-    """Where a stock model's device reader lies."""
+    """Where a stock model's size network lies. Stored files call it the reader."""
     return model_path.with_suffix(".reader.onnx")
 
 

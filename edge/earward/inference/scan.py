@@ -28,6 +28,7 @@ FREE_AXES = {  # of the array network's inputs, by the names of `Scan.sizes`
     "odds": {0: "angles"},
 }
 
+# Set by hand, unless a line says otherwise. `benchmarks/arrays.py --split train` shows their effect.
 _ABOVE_DEG = (0.0, 14.0, 27.0, 40.0, 54.0, 72.0)
 _ELEVATIONS_DEG = {Shape.LINE: (0.0,), Shape.FLAT: _ABOVE_DEG}
 _ANY_ELEVATIONS_DEG = (-48.0, -30.0, -14.0, *_ABOVE_DEG)
@@ -64,6 +65,7 @@ def _twice_as_fine() -> np.ndarray:
     return np.stack((same, between), axis=2).reshape(len(same), -1)
 
 
+@cache
 def _all_around() -> np.ndarray:
     heights = np.linspace(-1, 1, 2 * _FIELD_RAYS + 1)[1::2]
     return unit_vectors(np.arange(_FIELD_RAYS) * 137.508, np.degrees(np.arcsin(heights)))

@@ -19,6 +19,7 @@ PAUSE_STEPS = 6  # without speech, after which it has to start anew
 _GRAPH = Path(__file__).with_name("silero") / "silero_vad_16k_sequence.onnx"
 _CHUNK_SAMPLES = 512
 _CONTEXT_SAMPLES = 64
+# Set by hand, unless a line says otherwise. `benchmarks/speech.py --split train` shows their effect.
 _RMS = 0.12  # It goes by level somewhat, so the loudest step is brought to this.
 _LEAD_STEPS = 3
 _LIKELY = 0.5  # for any 32 ms of a step. Speech passes at once, but so does a third of other sounds.

@@ -9,7 +9,6 @@ import numpy as np
 
 from earward.hardware.device import SLIGHT_SKEW_SAMPLES, Device
 from earward.inference.classifier import Model
-from earward.inference.posterior import median_deg
 from earward.learning.size_estimator import SizeEstimator
 from earward.pipeline import Slot, Stage
 from earward.step import Gap, Step, Verdict
@@ -145,7 +144,9 @@ class AdaptationStage(Stage):
         return not self._is_stored and self.consider(self._estimate(self._batches))
 
     def _close_batch(self) -> None:
-        azimuth_deg = median_deg(self._grid.angles_deg[self._likeliest_cells])
+        heard_deg = self._grid.angles_deg[self._likeliest_cells]
+        distances_deg = np.abs(self._grid.offsets_deg(heard_deg[:, None], heard_deg)).sum(axis=1)
+        azimuth_deg = float(heard_deg[distances_deg.argmin()])  # the median, on a circle too
         known_deg = np.array([each.direction_deg for each in self._batches])
         apart_deg = self._grid.apart_deg(known_deg, azimuth_deg)
         if len(known_deg) and apart_deg.min() < _SAME_DIRECTION_DEG:

@@ -33,6 +33,7 @@ from earward.inference.evidence import (
 from earward.inference.model_file import open_graph, size_network_path
 
 OUTPUTS = ["change", "doubt"]
+# Set by hand. The stored networks were trained with them, so they cannot change.
 PASSES = 3
 FIRST_BELIEF = np.array([[np.log(USUAL_GROWTH), 0, 0]], np.float32)
 # Training has no longer sessions. More talk counts as this much, which leaves a margin for what is not simulated.

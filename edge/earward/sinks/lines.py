@@ -6,6 +6,8 @@ import select
 from earward.messages import Message
 from earward.sinks.backlog import Backlog
 
+_LONGEST_LINE = 2048  # A generous choice: a list of four talkers has some 500 characters.
+
 
 class LineWriter:
     """Writes only when the descriptor is ready, so it needs no thread and a slow reader blocks nothing."""
@@ -32,8 +34,7 @@ class LineWriter:
                 if not select.select((), (self._descriptor,), (), timeout_s)[1]:
                     return False
                 if not self._unwritten:
-                    message = self.backlog.take()
-                    self._unwritten = f"{self._prefix}{message.topic} {message.payload()}\n".encode()
+                    self._unwritten = self._take_lines()
                 self._unwritten = self._unwritten[os.write(self._descriptor, self._unwritten) :]
             except BlockingIOError:
                 return False
@@ -41,3 +42,11 @@ class LineWriter:
                 self._descriptor = None
                 self.error = error
         return True
+
+    def _take_lines(self) -> bytes:
+        """Few enough for a pipe that is ready to take them all at once."""
+        lines = ""
+        while self.backlog and len(lines) < select.PIPE_BUF - _LONGEST_LINE:
+            message = self.backlog.take()
+            lines += f"{self._prefix}{message.topic} {message.payload()}\n"
+        return lines.encode()

@@ -19,6 +19,7 @@ from earward.sinks.home_assistant import MUTE_COMMAND, SPEAKING, speaking_payloa
 
 log = logging.getLogger(__name__)
 
+# These are choices, not measurements.
 _KEEPALIVE_S = 30  # the broker sends the will after one and a half times this
 _FIRST_RETRY_S = 1
 _LAST_RETRY_S = 30

@@ -17,6 +17,7 @@ TRACKS_PORT = 9000
 POTENTIALS_PORT = 9001
 RETRY_S = 1.0
 
+# These are choices, not measurements.
 _CONNECT_S = 2.0
 _PATIENCE_S = 0.5
 _BUFFER_BYTES = 16_384  # What waits in it is old by the time that it is read.

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from earward.errors import EarwardError
 from earward.messages import Message
+from earward.sinks.backlog import CAPACITY
 from earward.sinks.lines import LineWriter
 
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+# These are choices, not measurements.
 _POLL_S = 0.1
 _CLOSING_S = 3.0
 
@@ -50,12 +52,19 @@ class Publisher:
                 thread.put(message, patient=not live)
             if isinstance(message, Message):
                 self._lines.put(message)
-            while not live and not self._lines.flush(_POLL_S) and not self._stop.is_set():
-                pass
-        self._lines.flush()
+            if len(self._lines.backlog) >= CAPACITY:
+                self._write_lines(live)
+        self._write_lines(live)
         if self._lines.error and self._threads and not self._warned:
             log.warning("stdout is lost (%s). The other outputs go on.", self._lines.error.strerror)
             self._warned = True
+
+    def _write_lines(self, live: bool) -> None:
+        if live:
+            self._lines.flush()
+            return
+        while not self._lines.flush(_POLL_S) and not self._stop.is_set():
+            pass
 
     def close(self) -> None:
         """Give every output a few seconds to finish. Raises if lines were lost to a full disk or the like."""

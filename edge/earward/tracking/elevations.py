@@ -4,6 +4,7 @@ import numpy as np
 
 from earward.inference.posterior import AngleGrid
 
+# A choice: just under the 10 degrees that count as the same direction.
 _NEAR_DEG = 8.0
 
 

@@ -4,6 +4,7 @@ import math
 
 from earward.inference.posterior import AngleGrid
 
+# Set by hand, unless a line says otherwise. `benchmarks/talkers.py --split train` shows their effect.
 _FIRST_DOUBT_DEG = 4.0
 MOST_DOUBT_DEG = 6.0
 _FASTEST_DEG = 5.0

@@ -12,10 +12,9 @@ from earward.framing import STEP_S
 from earward.inference.posterior import TOLERANCE_DEG, AngleGrid
 from earward.tracking.kalman import MOST_DOUBT_DEG, KalmanFilter
 
-# within which a talker gets their old id back
-_RETURN_S = 60.0
-_RETURN_DEG = 15.0
-
+# Set by hand, unless a line says otherwise. `benchmarks/talkers.py --split train` shows their effect.
+_RETURN_S = 60.0  # A talker who returns within this time
+_RETURN_DEG = 15.0  # and this angle gets their old id back.
 _REMEMBERED = 64
 _LEAST_WIDTH_DEG = 2.0
 _RESTING_S = 0.35
@@ -66,6 +65,11 @@ class Track:
     @property
     def azimuth_deg(self) -> float:
         return self.motion.azimuth_deg
+
+    @property
+    def priority(self) -> float:
+        """For a place under the ceiling."""
+        return self.recent_strength + self.strength / 10
 
     @property
     def confidence(self) -> float:
@@ -160,7 +164,8 @@ class MultiTargetTracker:
         settings = self._settings
         cells = [self._cell(each.azimuth_deg) for each in self.tracks]
         near = self._near[cells]
-        near /= np.maximum(total := near.sum(axis=0), 1)
+        total = near.sum(axis=0)
+        near /= np.maximum(total, 1)
         reach = self._reach[[round(each.motion.doubt_deg) for each in self.tracks], cells]
         placing = reach * (
             (vote_weights + settings.trust_in_window * probabilities) / np.maximum(reach.sum(axis=0), 1)
@@ -213,11 +218,8 @@ class MultiTargetTracker:
         new.claimed = float(own.sum()) / 4 + 0.1
         rivals = [each for each in self.tracks if self.counts(each)]
         if self.counts(new) and len(rivals) >= self._ceiling:
-            weakest = min(rivals, key=lambda each: each.recent_strength + each.strength / 10)
-            if (
-                weakest.recent_strength + weakest.strength / 10
-                > (new.recent_strength + new.strength / 10) / 2
-            ):
+            weakest = min(rivals, key=lambda each: each.priority)
+            if weakest.priority > new.priority / 2:
                 return
             self._end(weakest)
         self._histograms[1:] *= 1 - self._near[cell]
@@ -228,7 +230,8 @@ class MultiTargetTracker:
         known = [each for each in self._past if t - each.heard_at <= _RETURN_S]
         apart_deg = [self._grid.apart_deg(each.azimuth_deg, track.azimuth_deg) for each in known]
         if known and min(apart_deg) < _RETURN_DEG:
-            self._past.remove(earlier := known[int(np.argmin(apart_deg))])
+            earlier = known[int(np.argmin(apart_deg))]
+            self._past.remove(earlier)
             track.id = earlier.id
         else:
             self._last_id += 1

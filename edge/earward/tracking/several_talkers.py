@@ -16,6 +16,7 @@ from earward.tracking.multi_tracker import MultiTargetTracker, Track, TrackerSet
 from earward.tracking.tracker import Dynamics, Likelihood
 from earward.tracking.utterances import LONGEST_S, PAUSE_S
 
+# Set by hand, unless a line says otherwise. `benchmarks/talkers.py --split train` shows their effect.
 _ACTIVE_S = 0.35  # after a talker was last heard
 _DROWNED_S = 1.0  # A talker can go unheard this long under the others, and not have paused.
 _LEAD_S = 3 * STEP_S  # that it takes to notice someone

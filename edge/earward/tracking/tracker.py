@@ -17,7 +17,10 @@ _LONGEST_COAST_STEPS = 8  # in a longer pause, only the chance of a new talker s
 
 @dataclass(frozen=True)
 class Dynamics:
-    """What the filter believes of talkers and of the model. Chances and spreads are per step."""
+    """What the filter believes of talkers and of the model. Chances and spreads are per step.
+
+    They were set by hand. `benchmarks/tracking.py --split train` shows their effect.
+    """
 
     speeds_deg_s: tuple[float, ...] = (0.0, -22.0, 22.0)  # standing first
     standing_share: float = 0.7

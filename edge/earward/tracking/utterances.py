@@ -13,6 +13,7 @@ from earward.tracking.tracker import GRID
 if TYPE_CHECKING:
     from earward.tracking.elevations import Elevations
 
+# Set by hand, unless a line says otherwise. `benchmarks/tracking.py --split train` shows their effect.
 PAUSE_S = 0.6
 LONGEST_S = 30.0  # so that someone who never pauses is still reported
 _FEWEST_WINDOWS = 3  # fewer are a click or a cough

@@ -15,6 +15,7 @@ from earward.hardware.boards import Board
 if TYPE_CHECKING:
     from earward.audio.raw_check import Misreading
 
+# These are choices, not measurements.
 TICK_S = 0.1  # the longest that a source waits for audio before it yields an empty block
 STALL_S = 2.0  # this long without audio, a live source counts as stalled
 # Among channels that nobody chose, a long delay is likelier a wrong one than a housing. This is just over a sphere's.

@@ -18,6 +18,7 @@ from earward.errors import AudioError
 
 log = logging.getLogger(__name__)
 
+# These are choices, not measurements.
 READ_BYTES = 1 << 16
 _LIVE_AFTER_WAITING_S = 0.2
 _HEAD_START_S = 3.0  # what a recorder can pile up in its buffer and the pipe's while Earward starts

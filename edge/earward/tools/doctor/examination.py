@@ -32,6 +32,7 @@ from earward.tools.doctor.cures import MIRRORED, SWAPPED, cure
 from earward.tools.doctor.device import Stored, device_findings
 from earward.tools.doctor.finding import Finding
 
+# These are choices, not measurements.
 _SIDE_DEG = 10.0
 _LOPSIDED_DEG = 25.0
 _SKEW = [

@@ -17,6 +17,7 @@ from earward.tools.recording.store import Store
 
 log = logging.getLogger(__name__)
 
+# These are choices, not measurements.
 FILE_S = 30.0
 
 _LEAD_STEPS = 6  # Speech is noticed late, and whoever reads the file needs some background before it.

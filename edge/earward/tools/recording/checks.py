@@ -18,6 +18,7 @@ from earward.localizer import Localizer
 
 log = logging.getLogger(__name__)
 
+# These are choices, not measurements.
 _SPEECH_SHARE = 0.25
 _ENOUGH_SPEECH_S = 2.0  # however long the take
 # Wide margins: an enclosure, a raised talker or a wrong spacing bends the stock model's angles, and that is

@@ -22,6 +22,7 @@ from earward.tools.recording.plan import ARRAY_BEARINGS, BEARINGS, WALKING_S, Pl
 from earward.tools.recording.store import Store
 from earward.tools.recording.take_cutter import TakeCutter
 
+# These are choices, not measurements.
 _BUTTON_TRIES = 3  # A button cannot say "keep" or "skip".
 _CLICK_S = 0.3  # of the key or the button, which must stay out of the take
 _SHORTEST_SHARE = 0.5  # of a take that the end of the audio cuts short

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from earward.errors import SettingsError
 from earward.hardware.array import Array, Shape
 
+# These are choices, not measurements.
 DISTANCE_M = 1.5
 WALKING_S = 3.0
 

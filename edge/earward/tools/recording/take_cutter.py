@@ -13,6 +13,7 @@ from earward.framing import RATE_HZ
 
 log = logging.getLogger(__name__)
 
+# These are choices, not measurements.
 GIVE_UP_S = 10.0
 
 _MOST_GAPS = 5  # in one take

@@ -9,6 +9,7 @@ from rich.text import Text
 
 from earward.messages import Talker
 
+# These are choices, not measurements.
 FRESH_S = 0.7
 _RADIUS_ROWS = 7
 _ASPECT = 2.1  # a character's height over its width
