@@ -11,7 +11,7 @@ from conversation_scenes import PAIR, Conversations, Scene
 from earward.audio.steps import steps_of
 from earward.framing import STEP_S
 from earward.hardware.mounting import Mounting
-from earward.inference.stages import FeatureStage, NetworkStage
+from earward.inference.stages import NetworkStage, VoiceStage
 from earward.messages import Event
 from earward.model import Model
 from earward.pipeline import Pipeline
@@ -55,7 +55,7 @@ def prepare(scene: Scene) -> Prepared:
     """The network runs once."""
     model = Model(array=scene.array)
     steps = [Step(0, samples, len(scene.array)) for samples in steps_of([scene.samples])]
-    Pipeline([FeatureStage(model), NetworkStage(model)]).run(steps)
+    Pipeline([VoiceStage(model), NetworkStage(model)]).run(steps)
     windows = [step.window for step in steps]
     nothing = np.empty(0)
     slim = [

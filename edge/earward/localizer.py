@@ -23,7 +23,7 @@ from earward.hardware.device import HOUSING_GROWTH, Device
 from earward.hardware.mounting import Mounting
 from earward.inference.classifier import Model
 from earward.inference.model_file import size_network_path
-from earward.inference.stages import FeatureStage, NetworkStage
+from earward.inference.stages import NetworkStage, VoiceStage
 from earward.messages import Estimate, Event
 from earward.pipeline import Pipeline, Stage
 from earward.step import Gap, Step, Trust
@@ -172,11 +172,11 @@ class Localizer:
         self._observer: Observer | None = None
 
         self._samples = SampleStage()
-        self._network = NetworkStage(model, vad, confirm_speech)
+        self._network = NetworkStage(model, vad, confirm_speech, skips=smooth and talkers == 1)
         self.pipeline = Pipeline(
             [
                 self._samples,
-                FeatureStage(model, vad),
+                VoiceStage(model, vad),
                 self._network,
                 TrackStage(_follower(model, self.mounting, talkers, smooth)),
                 ConfidenceStage(self.array),

@@ -1,5 +1,6 @@
 """The record of one step of 96 ms: its time, its samples, and what each stage has found so far."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -61,10 +62,10 @@ class Step:
 
     # analyze
     voice: np.ndarray | None = None  # what the voice detectors hear: the microphones, with no faulty one
-    features: list[Features] = field(default_factory=list)  # of the steps that the network has yet to see
-    power: np.ndarray | None = None  # (BINS,)
+    spectra: Sequence[Any] = ()  # the `features.Spectra` of the voiced steps that the network has yet to see
     device: Device | None = None  # by which the network was steered
     window: Window | None = None  # None if nothing rose above the background
+    is_repeat: bool = False  # The talker keeps still, and the window is that of the step before.
     speech: Window | None = None  # the same, if it is speech or any sound is to count
 
     # cancel
@@ -98,7 +99,9 @@ class Step:
     @property
     def teaching(self) -> Window | None:
         """The same, if the device and the room may be learned from it."""
-        return self.room_speech if self.trust >= Trust.IMPOSSIBLE and not self.has_interferer else None
+        if self.is_repeat or self.has_interferer or self.trust < Trust.IMPOSSIBLE:
+            return None
+        return self.room_speech
 
 
 @dataclass(eq=False, slots=True)

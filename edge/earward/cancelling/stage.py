@@ -16,7 +16,7 @@ from earward.framing import STEP_SAMPLES
 from earward.hardware.array import Array
 from earward.hardware.mounting import Mounting
 from earward.inference.classifier import Model
-from earward.inference.stages import FeatureStage, NetworkStage
+from earward.inference.stages import NetworkStage, VoiceStage
 from earward.pipeline import Pipeline, Slot, Stage
 from earward.step import Gap, Step, Window
 
@@ -68,7 +68,7 @@ class InterferenceCanceller(Stage):
         self._microphones = len(array)
         self._reference_row = None if array.reference is None else array.inputs.index(array.reference)
         self._network = NetworkStage(model, vad, confirm_speech)
-        self._analysis = Pipeline([FeatureStage(model, vad), self._network])
+        self._analysis = Pipeline([VoiceStage(model, vad), self._network])
         self._echo = EchoCanceller(len(array))
         self._playback_steps_left = 0
         self._interferers: dict[int, InterfererModel] = {}  # by sector

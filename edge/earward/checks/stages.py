@@ -50,6 +50,7 @@ class TrustStage(Stage):
         self._array_stage = array_stage
         self._by_distance = sorted(array.pairs.tolist(), key=lambda pair: array.distances_m[tuple(pair)])
         self._last_deg = 0.0
+        self._last_trust = Trust.FULL
         if array_stage:
             array_stage.on_reorder = self._start_afresh
         self._start_afresh()
@@ -95,11 +96,15 @@ class TrustStage(Stage):
         if not step.is_valid:
             return
         window = step.speech or step.wanted
+        if step.is_repeat:
+            step.trust = min(step.trust, self._last_trust)
+            return
         trust = self._judge(step, window)
         self._static.hear(step.microphones, bool(trust and window and window.verdict))
         if trust and step.room_speech and not self._is_in_order():
             trust = Trust.FAULTY
         step.trust = min(step.trust, trust)
+        self._last_trust = trust
 
     def flush(self, gap: Gap) -> None:
         self._wiring.judge_levels()

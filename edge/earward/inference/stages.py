@@ -9,9 +9,10 @@ import numpy as np
 
 from earward.hardware.device import Device
 from earward.inference.classifier import Model
+from earward.inference.evidence import CONTEXT
 from earward.inference.features import FEATURES_2, Pairing
 from earward.inference.speech_gate import PAUSE_STEPS, SpeechGate, silero
-from earward.inference.vad import VoicedWindows, is_narrowband
+from earward.inference.vad import StepSkipper, VoicedWindows, is_narrowband
 from earward.pipeline import Slot, Stage
 from earward.step import Gap, Step, Verdict, Window
 
@@ -25,30 +26,22 @@ _ONSET_PROBABILITY = 0.95
 _CONFIRMED_ONSET_PROBABILITY = 0.85
 
 
-class FeatureStage(Stage):
-    """Takes the spectra of every step, and the network's features only of those that may hold a voice."""
+class VoiceStage(Stage):
+    """Takes the spectra of every step, and hands on only those that may hold a voice."""
 
     slot = Slot.ANALYZE
 
     def __init__(self, model: Model, vad: bool = True) -> None:
         self._array = model.array
-        self._extract = model.features.extract
         self._vad = vad
-        self._left_out = frozenset[int]()
-        self._pairing = Pairing.of(model.array)
         self._windows = VoicedWindows(vad=vad)
 
     def process(self, step: Step) -> None:
         if not step.is_valid or (step.left_out and not self._array.leads(step.left_out)):
             self._windows = VoicedWindows(vad=self._vad)
             return
-        if step.left_out != self._left_out:
-            self._left_out = step.left_out
-            self._pairing = Pairing.of(self._array, step.left_out)
         step.voice = _with_stand_ins(step.microphones, step.left_out)
-        for spectra in self._windows.push(step.voice):
-            step.features.append(self._extract(spectra, self._pairing))
-            step.power = spectra.power
+        step.spectra = self._windows.push(step.voice)
 
     def flush(self, gap: Gap) -> None:
         self._windows = VoicedWindows(vad=self._vad)
@@ -62,18 +55,32 @@ def _with_stand_ins(samples: np.ndarray, left_out: frozenset[int]) -> np.ndarray
     return samples[[sound if each in left_out else each for each in range(len(samples))]]
 
 
+def _after_a_skip(history: np.ndarray) -> np.ndarray:
+    """The skipped step adds nothing to the sums, so a window still spans three. It is the same kind of sound."""
+    later = history[[1, 1]]
+    later[1, :-CONTEXT] = 0
+    return later
+
+
 class NetworkStage(Stage):
-    """Runs the model on new features only, and so not at all in silence.
+    """Runs the model on new spectra only, and so not at all in silence.
 
     Args:
         vad: only speech counts. Without it, any sound does.
         confirm_speech: ask Silero too.
+        skips: leave out some steps of a talker who keeps still, and repeat the last window for them.
     """
 
     slot = Slot.ANALYZE
 
-    def __init__(self, model: Model, vad: bool = True, confirm_speech: bool = True) -> None:
+    def __init__(
+        self, model: Model, vad: bool = True, confirm_speech: bool = True, skips: bool = False
+    ) -> None:
         self.model = model
+        self._pairing = Pairing.of(model.array)
+        # Only those networks add up their steps, so that one can be left out.
+        self._skipper = StepSkipper(model.grid) if skips and model.features is FEATURES_2 else None
+        self._last_window: Window | None = None
         self._vad = vad
         self._confirms = vad and confirm_speech
         self._onset_probability = _CONFIRMED_ONSET_PROBABILITY if self._confirms else _ONSET_PROBABILITY
@@ -95,6 +102,7 @@ class NetworkStage(Stage):
         """Steer by what has been learned."""
         if device is not self.model.device:
             self.model = self.model.for_device(device)
+            self._last_window = None
 
     def process(self, step: Step) -> None:
         step.device = self.model.device
@@ -104,26 +112,45 @@ class NetworkStage(Stage):
             self._gate.show(step.voice[:2])
         is_in_speech = self._steps_since_speech < PAUSE_STEPS
         self._steps_since_speech += 1
-        if not step.features:
+        if not step.spectra:
+            self._last_window = None
             return
-        step.window = self._infer(step, SPEECH_PROBABILITY if is_in_speech else self._onset_probability)
+        if self._may_skip(step):
+            step.is_repeat = True
+            self._steps_since_speech = 0
+            self._history = _after_a_skip(self._history)
+        else:
+            needed_probability = SPEECH_PROBABILITY if is_in_speech else self._onset_probability
+            self._last_window = self._infer(step, needed_probability)
+            if self._skipper:
+                self._skipper.hear(self._last_window, step.spectra[-1])
+        step.window = self._last_window
+        assert step.window is not None
         if step.window.verdict or not self._vad:
             step.speech = step.window
             step.wanted = step.window
 
     def flush(self, gap: Gap) -> None:
+        self._last_window = None
         self._gate = SpeechGate()
         self._transients = self._new_transient_detector()
+
+    def _may_skip(self, step: Step) -> bool:
+        if self._skipper is None or self._last_window is None or step.left_out != self.model.left_out:
+            return False
+        return self._skipper.skips(step.spectra[-1])
 
     def _leave_out(self, microphones: frozenset[int]) -> None:
         if self.model.left_out - microphones:  # What was kept of the microphone that is back is not its own.
             self._history = self.model.no_history
         self.model = self.model.without(microphones)
+        self._pairing = Pairing.of(self.model.array, microphones)
 
     def _infer(self, step: Step, needed_probability: float) -> Window:
         if step.left_out != self.model.left_out:
             self._leave_out(step.left_out)
-        for cues, phasors in step.features:
+        for spectra in step.spectra:
+            cues, phasors = self.model.features.extract(spectra, self._pairing)
             inferred = self.model.run(cues, phasors, self._history)
             self._history = inferred.history
             if self._transients:
@@ -133,14 +160,14 @@ class NetworkStage(Stage):
         if self._transients and not verdict and not step.left_out:
             probabilities = self._transients.in_place_of(probabilities, self.model.device)
         return Window(
-            probabilities, verdict, step.features[-1], self._history, inferred.votes, inferred.elevations_deg
+            probabilities, verdict, (cues, phasors), self._history, inferred.votes, inferred.elevations_deg
         )
 
     def _judge_speech(self, step: Step, probability: float, needed_probability: float) -> Verdict:
         if probability >= needed_probability:
             self._steps_since_speech = 0
             return self._gate.judge(probability) if self._confirms else Verdict.SURE
-        if self._confirms and step.power is not None and is_narrowband(step.power):
+        if self._confirms and is_narrowband(step.spectra[-1].power):
             return (
                 self._gate.judge()
             )  # The network has learned that a voice has bass, so Silero decides alone.

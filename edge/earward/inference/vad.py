@@ -1,5 +1,6 @@
-"""Voice detection that decides whether the network runs at all."""
+"""What decides whether the network runs at all: voice detection, and skipping steps of a talker who keeps still."""
 
+import math
 from collections import deque
 
 # webrtcvad's own wrapper around this module looks up its version on import, which is a tenth of start-up.
@@ -8,6 +9,8 @@ import numpy as np
 
 from earward.framing import FREQUENCIES_HZ, RATE_HZ, WINDOW_STEPS
 from earward.inference.features import Spectra, Spectrogram
+from earward.inference.posterior import AngleGrid
+from earward.step import Verdict, Window
 
 # These were set by hand, on the validation runs of benchmarks/false_lines.py and speech.py.
 _VOICE_STEPS = 2  # A window counts if there is voice in its newest step or the one before.
@@ -23,6 +26,15 @@ _BAND_STARTS = np.searchsorted(FREQUENCIES_HZ, (0, 500, 3800))
 # Set by hand, so that none of the training set's barks, clatters and alarms passes for speech.
 _NARROW_BASS_SHARE = 0.003
 _NARROW_MIDDLE_SHARE = 0.9
+# Of some twenty settings, these skipped the most while no figure of `benchmarks/tracking.py --split train` grew by 2 %.
+_STILL_DEG = 2.5
+_STILL_SCORE = 6
+_MOST_SCORE = 12
+_MOVE_PENALTY = 2
+_RISEN_SHARES = (
+    0.8,
+    0.5,
+)  # of the bins, from which the first step after a window is not skipped, and the second
 
 
 def is_narrowband(power: np.ndarray) -> bool:
@@ -95,3 +107,44 @@ class VoicedWindows:
         fresh = list(self._unseen)
         self._unseen.clear()
         return fresh
+
+
+class StepSkipper:
+    """While a talker keeps still, steps in which the sound dies away tell little: they are mostly echo.
+
+    A score counts the windows that agree on one direction, less those that do not.
+    """
+
+    def __init__(self, grid: AngleGrid) -> None:
+        self._angles_deg = grid.angles_deg
+        self._still_deg = 0.0
+        self._score = 0
+        self._is_still = False
+        self._power = np.empty(0)  # of the last step that was not skipped
+        self._skipped = 0
+
+    def hear(self, window: Window, spectra: Spectra) -> None:
+        """Take each step that was not skipped."""
+        azimuth_deg = float(self._angles_deg[window.probabilities.argmax()])
+        agrees = (
+            window.verdict is Verdict.SURE
+            and abs(math.remainder(azimuth_deg - self._still_deg, 360)) <= _STILL_DEG
+        )
+        if agrees:
+            self._score = min(self._score + 1, _MOST_SCORE)
+        elif window.verdict:
+            self._score = max(self._score - _MOVE_PENALTY, 0)
+            if self._score == 0:
+                self._still_deg = azimuth_deg
+        self._is_still = agrees and self._score >= _STILL_SCORE
+        self._power = spectra.power
+        self._skipped = 0
+
+    def skips(self, spectra: Spectra) -> bool:
+        """Whether to leave this step out. A new talker raises the power, and so is heard at once."""
+        if not self._is_still or self._skipped == len(_RISEN_SHARES):
+            return False
+        if np.count_nonzero(spectra.power > self._power) >= _RISEN_SHARES[self._skipped] * len(self._power):
+            return False
+        self._skipped += 1
+        return True

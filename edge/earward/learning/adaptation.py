@@ -75,7 +75,7 @@ class AdaptationStage(Stage):
         self.device = model.device
         self._grid = model.grid
         self._estimator = SizeEstimator(model)
-        self._histories: list[np.ndarray] = []  # of the batch that is being filled
+        self._summaries: list[np.ndarray] = []  # of the steps of the batch that is being filled
         self._likeliest_cells: list[int] = []
         self._batches: list[_Batch] = []
         self._recent: list[_Batch] = []
@@ -128,9 +128,8 @@ class AdaptationStage(Stage):
     def _hear(self, history: np.ndarray, probabilities: np.ndarray) -> bool:
         """Take the model's outputs after a step of sure speech, and say whether `device` has changed."""
         self._likeliest_cells.append(int(probabilities.argmax()))
-        if len(self._likeliest_cells) % 2 == 0:
-            self._histories.append(history)
-        if len(self._histories) < _BATCH_WINDOWS:
+        self._summaries.append(history[-1])
+        if len(self._summaries) < 2 * _BATCH_WINDOWS:
             return False
         self._close_batch()
         self._unused_batches += 1
@@ -154,10 +153,11 @@ class AdaptationStage(Stage):
         alike = np.flatnonzero(known_deg == azimuth_deg)
         if len(alike) >= _KEPT_BATCHES_OF_A_DIRECTION:
             del self._batches[alike[0]]
-        batch = _Batch(self._estimator.evidence_of(self._histories), azimuth_deg)
+        windows = np.reshape(self._summaries, (_BATCH_WINDOWS, 2, -1))
+        batch = _Batch(self._estimator.evidence_of(windows), azimuth_deg)
         self._batches = [*self._batches, batch][-_MEMORY_BATCHES:]
         self._recent = [*self._recent, batch][-_RECENT_BATCHES:]
-        self._histories = []
+        self._summaries = []
         self._likeliest_cells = []
 
     def _has_heard_enough(self) -> bool:

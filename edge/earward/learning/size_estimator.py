@@ -156,7 +156,7 @@ class SizeEstimator:
                 f"{path} is from another run than {model.path}. Copy both again, or add --no-adapt."
             )
 
-    def evidence_of(self, histories: list[np.ndarray]) -> np.ndarray:
+    def evidence_of(self, histories: ArrayLike) -> np.ndarray:
         """From the model's histories of windows that do not overlap. That of several stretches adds up."""
         count = len(self._array.pairs)
         sums = [as_a_pair(both, pair, count) for both in np.sum(histories, axis=1) for pair in self._pairs]

@@ -8,7 +8,7 @@ from earward import framing
 from earward.audio.steps import StepCutter
 from earward.inference import features as f
 from earward.inference.posterior import AngleGrid
-from earward.inference.stages import FeatureStage, NetworkStage
+from earward.inference.stages import NetworkStage, VoiceStage
 from earward.inference.vad import VoicedWindows
 from earward.model import Model
 from earward.pipeline import Pipeline
@@ -68,7 +68,7 @@ def test_an_estimate_rests_on_no_phase_older_than_its_window():
     results = []
     for old in (speech[:-keep], speech[:-keep, ::-1]):  # the same levels, the opposite phase
         steps = [Step(0, samples, 2) for samples in steps_of(np.vstack((old, speech[-keep:])))]
-        Pipeline([FeatureStage(Model(), vad=False), NetworkStage(Model(), vad=False)]).run(steps)
+        Pipeline([VoiceStage(Model(), vad=False), NetworkStage(Model(), vad=False)]).run(steps)
         results.append(steps[-1].window.probabilities)
     assert np.abs(results[0] - results[1]).sum() < 0.03
 
