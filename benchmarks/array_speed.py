@@ -13,19 +13,20 @@ from conversation_scenes import Conversations
 from earward.framing import RATE_HZ
 from earward.hardware.array import Array
 from odas import LEVELS, Odas
-from speed import pipeline
+from speed import PIPE_STEPS, pipeline
 
 _PAIR = "a pair"
 _FOUR = "4 microphones"
 _EIGHT = "8 microphones"
 _CROWD = "4 microphones, three talkers, --talkers 4"
+_FROM_FILE = "the same from a file"
 _ODAS = "the same through ODAS"
 
 
 def main() -> int:
     parser = scoreboard.parser(__doc__)
     Odas.add_arguments(parser)
-    parser.add_argument("--repeats", type=int, default=7)
+    parser.add_argument("--repeats", type=int, default=15)
     arguments = parser.parse_args()
     board = scoreboard.Scoreboard()
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
@@ -47,6 +48,8 @@ def main() -> int:
     for _ in range(arguments.repeats):  # in turn, so that a busy moment hits all alike
         for name, (samples, options) in cases.items():
             rounds[name].append(pipeline(samples, **options)[0] * RATE_HZ / len(samples))
+        from_file_ms = pipeline(crowd, PIPE_STEPS, array=SQUARE, talkers=4)[0]
+        rounds[_FROM_FILE].append(from_file_ms * RATE_HZ / len(crowd))
         if odas:  # without its start, as ours
             whole_s, start_s = (
                 odas.track(SQUARE, each, LEVELS[0]).cpu_s for each in (crowd, crowd[:RATE_HZ])
@@ -58,7 +61,8 @@ def main() -> int:
     board.check("4 microphones over a pair", used_ms[_FOUR] / used_ms[_PAIR], "<=", 1.7)
     board.check("8 microphones over a pair", used_ms[_EIGHT] / used_ms[_PAIR], "<=", 3.5)
     if odas:
-        board.check("--talkers 4 over ODAS", used_ms[_CROWD] / used_ms[_ODAS], "<=", 0.8)
+        board.check("--talkers 4 over ODAS, a step at a time", used_ms[_CROWD] / used_ms[_ODAS], "<=", 0.8)
+        board.check("  from a file", used_ms[_FROM_FILE] / used_ms[_ODAS], "<=", 0.6)
     return board.finish()
 
 

@@ -28,7 +28,7 @@ from talker_scenes import LEAD_S, theatres
 
 _PEER_SAMPLES = 32 * HOP_SAMPLES  # 31 frames
 _PEER_CALLS = 100
-_PIPE_STEPS = 10  # what one read of a full pipe gives
+PIPE_STEPS = 10  # what one read of a full pipe gives
 _ONE_THREAD = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
@@ -95,9 +95,11 @@ def score_cpu(board: scoreboard.Scoreboard, speech: np.ndarray, silence: np.ndar
             cpu_ms(srp, _PEER_CALLS),
             *(cpu_ms(partial(locate, each, window[None]), _PEER_CALLS) for each in ours),
         ]
-        rounds.append([speech_ms / lines, pipeline(speech, _PIPE_STEPS)[0] / lines, *per_step, *peers])
-    estimate_ms, piped_ms, speech_step_ms, silent_step_ms, srp_ms, gcc_ms, weighted_ms = np.median(
-        rounds, axis=0
+        piped_ms = pipeline(speech, PIPE_STEPS)[0] / lines
+        unskipped_ms, all_lines = pipeline(speech, PIPE_STEPS, smooth=False, adapt=True)
+        rounds.append([speech_ms / lines, piped_ms, unskipped_ms / all_lines, *per_step, *peers])
+    estimate_ms, piped_ms, unskipped_ms, speech_step_ms, silent_step_ms, srp_ms, gcc_ms, weighted_ms = (
+        np.median(rounds, axis=0)
     )
     board.report("CPU per estimate, PCM to line, a step at a time as from a microphone, ms", estimate_ms)
     board.report("  from a full pipe, ms", piped_ms)
@@ -108,14 +110,21 @@ def score_cpu(board: scoreboard.Scoreboard, speech: np.ndarray, silence: np.ndar
     board.check("  from a full pipe", piped_ms / srp_ms, "<=", 0.33)
     board.report("CPU per estimate over GCC-PHAT's (the aim is 1)", estimate_ms / gcc_ms)
     board.report("CPU per 96 ms of speech and of silence, ms", f"{speech_step_ms:.3f}, {silent_step_ms:.3f}")
+    board.report(
+        "CPU per estimate with no step skipped (--no-smooth --adapt), from a full pipe, over SRP's",
+        unskipped_ms / srp_ms,
+    )
     board.check("CPU in silence over that in speech", silent_step_ms / speech_step_ms, "<=", 1 / 4)
 
 
+def _with_bytecode_in(cache: str) -> dict[str, str]:
+    """An environment in which nothing is compiled twice, as in an install."""
+    return _ONE_THREAD | {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+
+
 def seconds_until(command: list[str], marker: bytes, cache: str) -> float:
-    """With bytecode in `cache`, as an install would have it."""
-    env = _ONE_THREAD | {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
     started = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, env=env) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=_with_bytecode_in(cache)) as process:
         assert process.stdout is not None
         next(line for line in process.stdout if marker in line)
         elapsed_s = time.perf_counter() - started
@@ -123,11 +132,19 @@ def seconds_until(command: list[str], marker: bytes, cache: str) -> float:
     return elapsed_s
 
 
-def peak_mib(arguments: list[str]) -> float:
-    """The child reports its own peak, since `getrusage` would count this process's memory at the fork."""
-    script = "import sys; from earward_cli.main import main; main(); print(open('/proc/self/status').read())"
-    output = subprocess.check_output([sys.executable, "-c", script, *arguments], env=_ONE_THREAD, text=True)
-    return int(output.partition("VmHWM:")[2].split()[0]) / 1024
+def footprint(path: str, cache: str) -> tuple[float, list[str]]:
+    """The peak MiB of `listen`, and the modules that it has loaded by its end.
+
+    The child reports its own peak, since `getrusage` would count this process's memory at the fork.
+    """
+    script = (
+        "import sys; from earward_cli.main import main; main(); "
+        "print(open('/proc/self/status').read()); print(*sys.modules)"
+    )
+    command = [sys.executable, "-c", script, "listen", path]
+    subprocess.check_output(command, env=_with_bytecode_in(cache))  # Compiling takes memory too.
+    output = subprocess.check_output(command, env=_with_bytecode_in(cache), text=True)
+    return int(output.partition("VmHWM:")[2].split()[0]) / 1024, output.splitlines()[-1].split()
 
 
 def score_start(board: scoreboard.Scoreboard, speech: np.ndarray, repeats: int) -> None:
@@ -144,12 +161,20 @@ def score_start(board: scoreboard.Scoreboard, speech: np.ndarray, repeats: int) 
         board.report("start to first doa line, s", first_line_s)
         board.report("  importing numpy and onnxruntime, s", imports_s)
         board.check("start to first doa line over those imports", first_line_s / imports_s, "<=", 2)
-        board.check("peak memory, MiB", peak_mib(listen[1:]), "<=", 100)
+        peak_mib, modules = footprint(path, folder)
+        board.check("peak memory, MiB", peak_mib, "<=", 75)
+        board.check("modules of the runtime", sum(name.startswith("earward.") for name in modules), "<=", 55)
+        board.report("  of the command line", sum(name.startswith("earward_cli.") for name in modules))
+        raw = Path(folder, "speech.raw")
+        (32767 * speech).astype("<i2").tofile(raw)
+        peak_mib, modules = footprint(str(raw), folder)
+        board.report("with the checks of raw PCM: peak memory, MiB", peak_mib)
+        board.report("  modules of the runtime", sum(name.startswith("earward.") for name in modules))
 
 
 def main() -> int:
     parser = scoreboard.parser(__doc__)
-    parser.add_argument("--repeats", type=int, default=9)
+    parser.add_argument("--repeats", type=int, default=25)
     arguments = parser.parse_args()
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     lead = round(LEAD_S * RATE_HZ)

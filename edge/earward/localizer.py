@@ -23,7 +23,7 @@ from earward.hardware.device import HOUSING_GROWTH, Device
 from earward.hardware.mounting import Mounting
 from earward.inference.classifier import Model
 from earward.inference.model_file import size_network_path
-from earward.inference.stages import NetworkStage, VoiceStage
+from earward.inference.stages import FeatureStage, NetworkStage, VoiceStage
 from earward.messages import Estimate, Event
 from earward.pipeline import Pipeline, Stage
 from earward.step import Gap, Step, Trust
@@ -171,12 +171,16 @@ class Localizer:
         self._position = 0  # where the step being filled starts, at 16 kHz: integers never drift
         self._observer: Observer | None = None
 
+        skips = (
+            smooth and talkers == 1
+        )  # With several, a quieter one is heard best as the louder one dies away.
         self._samples = SampleStage()
-        self._network = NetworkStage(model, vad, confirm_speech, skips=smooth and talkers == 1)
+        self._network = NetworkStage(model, vad, confirm_speech, skips)
         self.pipeline = Pipeline(
             [
                 self._samples,
                 VoiceStage(model, vad),
+                *([] if skips else [FeatureStage(model)]),
                 self._network,
                 TrackStage(_follower(model, self.mounting, talkers, smooth)),
                 ConfidenceStage(self.array),

@@ -63,6 +63,7 @@ class Step:
     # analyze
     voice: np.ndarray | None = None  # what the voice detectors hear: the microphones, with no faulty one
     spectra: Sequence[Any] = ()  # the `features.Spectra` of the voiced steps that the network has yet to see
+    features: Sequence[Features] = ()  # of the same steps, unless this one is skipped
     device: Device | None = None  # by which the network was steered
     window: Window | None = None  # None if nothing rose above the background
     is_repeat: bool = False  # The talker keeps still, and the window is that of the step before.

@@ -99,9 +99,12 @@ def read_channels(data: bytes, sample_format: str, stated: int) -> int | None:
     tones = np.sort(powers)
     if not tones[-8:].sum() < 0.6 * tones.sum():  # A beep has lines of its own.
         return None
-    sizes = np.abs([values, *(values - np.roll(values, lag) for lag in (1, 2, 3))])
     taper = np.hanning(len(values)) ** 0.5
-    spectra = np.abs(np.fft.fft(sizes * taper)) + 1e-30
+    spectra = np.empty((4, len(values) // 2 + 1 + _NEIGHBOURS[-1]))
+    for lag, spectrum in enumerate(spectra):  # One at a time, or this would set the daemon's peak memory.
+        sizes = np.abs(values - np.roll(values, lag) if lag else values)
+        half = np.abs(np.fft.rfft(sizes * taper)) + 1e-30
+        spectrum[:] = np.pad(half, (0, _NEIGHBOURS[-1]), "reflect")
     over = {}
     depth = {}
     for period in _PERIODS:

@@ -72,6 +72,16 @@ class OutlierCheck:
                     self._faulty_looks[side] = 0
         self.left_out = frozenset(self._kinds)
 
+    def _is_plainly_sound(self, products: np.ndarray, lows: np.ndarray) -> bool:
+        """A quick look, which most steps of a small array pass: like levels, a bass in phase, and no copy."""
+        powers = products.diagonal()
+        if powers.max() > _NOISY_RATIO * powers.min() or lows.min() < DEAD_RATIO * lows.max():
+            return False
+        bass = self._bass.real
+        is_in_phase = bass > _RELATED * np.sqrt(np.outer(bass.diagonal(), bass.diagonal()))
+        is_copy = products**2 > (1 - IDENTICAL_RESIDUAL) * np.outer(powers, powers)
+        return bool(is_in_phase.all() and np.count_nonzero(is_copy) == len(powers))
+
     def _find(self, samples: np.ndarray) -> tuple[dict[int, Kind], bool]:
         """The faults of this step, and whether it holds a sound that every sound microphone would hear."""
         slopes = samples[:, 1:] - samples[:, :-1]
@@ -84,6 +94,8 @@ class OutlierCheck:
         alive = products.diagonal() > NO_POWER
         if not alive.any():
             return {}, False
+        if self._is_plainly_sound(products, lows):
+            return {}, True
         scales = (self._bass.diagonal().real + 1e-30) ** -0.5
         coherence = self._bass * np.outer(scales, scales) * self._others
         related = np.abs(coherence).max(axis=1)

@@ -94,9 +94,12 @@ def _read_info(path: Path, metadata: dict[str, str]) -> ModelInfo:
 
 
 def make_session(
-    content: bytes, *, optimize: bool = True, sizes: Mapping[str, int] | None = None
+    content: bytes | Path, *, optimize: bool = True, sizes: Mapping[str, int] | None = None
 ) -> onnxruntime.InferenceSession:
-    """A session with one thread that sleeps between calls. It runs faster for being told the `sizes` of free axes."""
+    """A session with one thread that sleeps between calls. It runs faster for being told the `sizes` of free axes.
+
+    onnxruntime keeps a copy of any bytes that it is given, so our own graphs go by path.
+    """
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1
     options.inter_op_num_threads = 1

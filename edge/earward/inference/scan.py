@@ -106,8 +106,9 @@ class Scan:
 
     def coherence(self, device: Device) -> np.ndarray:
         """`(nodes, microphones, microphones)`, of sound from everywhere."""
-        phasors = np.exp(1j * self.phases(device, _all_around())).swapaxes(0, 1)
-        return (phasors @ phasors.conj().swapaxes(1, 2)).real / _FIELD_RAYS
+        phases = self.phases(device, _all_around()).swapaxes(0, 1)
+        waves = np.concatenate((np.cos(phases), np.sin(phases)), axis=2)
+        return waves @ waves.swapaxes(1, 2) / _FIELD_RAYS
 
     def whitening(self, coherence: np.ndarray, without: Collection[int] = ()) -> np.ndarray:
         """Its inverse, for the microphones that are left, with room for their own noise and their differences."""
@@ -122,7 +123,7 @@ class Scan:
         The sum is the likelihood of a direction in a diffuse field. Where the microphones hear that field apart,
         it is their mean steered power. In the bass, it looks past what they all hear alike. `xp` may be torch.
         """
-        (first, second) = self.array.pairs.T
+        first, second = self.array.pairs.T
         is_kept = whitening[0].any(axis=0)
         waves = xp.stack((xp.cos(phases), xp.sin(phases))).swapaxes(1, 2)
         beams = xp.asarray(whitening, dtype=phases.dtype, device=phases.device) @ waves

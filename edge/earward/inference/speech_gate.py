@@ -36,7 +36,7 @@ _LOOK_IN_STEPS = 50
 @cache
 def silero() -> onnxruntime.InferenceSession:
     """One session serves all streams."""
-    return make_session(_GRAPH.read_bytes(), optimize=False)  # which would only slow the start
+    return make_session(_GRAPH, optimize=False)  # which would only slow the start
 
 
 class SpeechGate:

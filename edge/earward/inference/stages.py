@@ -55,6 +55,26 @@ def _with_stand_ins(samples: np.ndarray, left_out: frozenset[int]) -> np.ndarray
     return samples[[sound if each in left_out else each for each in range(len(samples))]]
 
 
+class FeatureStage(Stage):
+    """From the spectra to the network's inputs."""
+
+    slot = Slot.ANALYZE
+
+    def __init__(self, model: Model) -> None:
+        self._array = model.array
+        self._extract = model.features.extract
+        self._left_out = frozenset[int]()
+        self._pairing = Pairing.of(model.array)
+
+    def process(self, step: Step) -> None:
+        if not step.spectra:
+            return
+        if step.left_out != self._left_out:
+            self._left_out = step.left_out
+            self._pairing = Pairing.of(self._array, step.left_out)
+        step.features = [self._extract(each, self._pairing) for each in step.spectra]
+
+
 def _after_a_skip(history: np.ndarray) -> np.ndarray:
     """The skipped step adds nothing to the sums, so a window still spans three. It is the same kind of sound."""
     later = history[[1, 1]]
@@ -64,6 +84,8 @@ def _after_a_skip(history: np.ndarray) -> np.ndarray:
 
 class NetworkStage(Stage):
     """Runs the model on new spectra only, and so not at all in silence.
+
+    It takes the features itself, of just the steps that it needs. Where it skips none, a `FeatureStage` before it is faster.
 
     Args:
         vad: only speech counts. Without it, any sound does.
@@ -77,7 +99,7 @@ class NetworkStage(Stage):
         self, model: Model, vad: bool = True, confirm_speech: bool = True, skips: bool = False
     ) -> None:
         self.model = model
-        self._pairing = Pairing.of(model.array)
+        self._features = FeatureStage(model)
         # Only those networks add up their steps, so that one can be left out.
         self._skipper = StepSkipper(model.grid) if skips and model.features is FEATURES_2 else None
         self._last_window: Window | None = None
@@ -144,13 +166,13 @@ class NetworkStage(Stage):
         if self.model.left_out - microphones:  # What was kept of the microphone that is back is not its own.
             self._history = self.model.no_history
         self.model = self.model.without(microphones)
-        self._pairing = Pairing.of(self.model.array, microphones)
 
     def _infer(self, step: Step, needed_probability: float) -> Window:
         if step.left_out != self.model.left_out:
             self._leave_out(step.left_out)
-        for spectra in step.spectra:
-            cues, phasors = self.model.features.extract(spectra, self._pairing)
+        if not step.features:
+            self._features.process(step)
+        for cues, phasors in step.features:
             inferred = self.model.run(cues, phasors, self._history)
             self._history = inferred.history
             if self._transients:
@@ -160,7 +182,7 @@ class NetworkStage(Stage):
         if self._transients and not verdict and not step.left_out:
             probabilities = self._transients.in_place_of(probabilities, self.model.device)
         return Window(
-            probabilities, verdict, (cues, phasors), self._history, inferred.votes, inferred.elevations_deg
+            probabilities, verdict, step.features[-1], self._history, inferred.votes, inferred.elevations_deg
         )
 
     def _judge_speech(self, step: Step, probability: float, needed_probability: float) -> Verdict:

@@ -32,7 +32,7 @@ _AGEING = 1.002  # as any will in the end: the best counts for less with each es
 _CLEAR_DOUBTS = 3.0  # A difference of so many doubts is no accident.
 _SURE_OF_A_SKEW_SAMPLES = 0.2  # a doubt
 _SURE_OF_NO_SKEW_SAMPLES = 0.06
-_EARLY_STEPS = (1, 2, 4, 8, 16)  # of speech, after which a new pair is looked at for a skew
+_EARLY_STEPS = (1, 2, 6, 16)  # of speech, after which a new pair is looked at for a skew
 _EARLY_SKEW_SAMPLES = 0.3
 
 

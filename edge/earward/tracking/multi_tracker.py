@@ -5,10 +5,12 @@ Votes pile up in a slowly fading histogram, whose peaks become tracks. A track t
 
 from collections import deque
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from earward.framing import STEP_S
+from earward.framing import STEP_S, VOTES
 from earward.inference.posterior import TOLERANCE_DEG, AngleGrid
 from earward.tracking.kalman import MOST_DOUBT_DEG, KalmanFilter
 
@@ -19,6 +21,7 @@ _REMEMBERED = 64
 _LEAST_WIDTH_DEG = 2.0
 _RESTING_S = 0.35
 _TINY = 1e-9
+_KEPT_LAYOUTS = 16
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,7 @@ class Track:
     id: int
     heard_at: float  # when it was last active
     motion: KalmanFilter
+    cell: int  # of the grid, in which it lies
     strength: float = 0.0  # its votes within the histogram's memory,
     recent_strength: float = 0.0  # and within the short one
     sure: float = 0.0  # those that place it within 10 degrees,
@@ -76,6 +80,17 @@ class Track:
         return min(self.sure / (self.claimed + 0.05), 1.0)
 
 
+class _Claims(NamedTuple):
+    """What tracks in given cells ask of a step. Where they overlap, they share."""
+
+    near: np.ndarray  # (tracks, angles): their share of the votes
+    unclaimed: np.ndarray  # (angles,)
+    moments: (
+        np.ndarray
+    )  # (tracks, 3, angles): give the weight, mean and square of the offsets within their reach
+    masks: np.ndarray  # (tracks, 2, angles): within 10 degrees, and nearer than another track may be
+
+
 def _kernel(apart: np.ndarray) -> np.ndarray:
     """Flat on top, and exactly 0 far out, since denormal numbers are slow."""
     return (np.exp(-(np.minimum(apart, 3) ** 4) / 2) * (apart < 3)).astype(np.float32)
@@ -89,7 +104,7 @@ class MultiTargetTracker:
     ) -> None:
         self._grid = grid
         self._ceiling = ceiling
-        self._is_counted = is_counted
+        self._is_counted = is_counted.tolist()
         self._settings = settings
         angles_deg = grid.angles_deg
         self._apart_deg = grid.apart_deg(angles_deg[:, None], angles_deg)
@@ -111,6 +126,11 @@ class MultiTargetTracker:
         # The histogram; its unclaimed part; that part within the short memory.
         self._histograms = np.zeros((3, len(angles_deg)), np.float32)
         self._memories = np.array([[settings.memory], [settings.memory], [settings.short_memory]], np.float32)
+        shares = [settings.window_share] + [(1 - settings.window_share) / VOTES] * VOTES
+        self._row_shares = np.array(shares, np.float32)
+        # Tracks mostly stay in their cells, so what depends only on those is kept.
+        self._odds_of_tracks = lru_cache(_KEPT_LAYOUTS)(self._find_odds_of_tracks)
+        self._claims = lru_cache(_KEPT_LAYOUTS)(self._find_claims)
         self._past: deque[Track] = deque(maxlen=_REMEMBERED)
         self._last_id = 0
         self.tracks: list[Track] = []
@@ -119,7 +139,7 @@ class MultiTargetTracker:
         return round((azimuth_deg - self._first_deg) / self._cell_deg) % len(self._near)
 
     def counts(self, track: Track) -> bool:
-        return bool(self._is_counted[self._cell(track.azimuth_deg)])
+        return self._is_counted[track.cell]
 
     def vote_weights(self, votes: np.ndarray | None, probabilities: np.ndarray) -> np.ndarray:
         """One step's, by angle. They sum to 1 at most. Models of earlier releases have no votes.
@@ -132,12 +152,14 @@ class MultiTargetTracker:
             odds = np.exp(np.maximum(settings.sharpness * (votes - votes.max(axis=1, keepdims=True)), -30))
             rows = np.concatenate((rows, odds / odds.sum(axis=1, keepdims=True)))
         clear = np.maximum(rows - settings.vagueness / rows.shape[1], 0)
-        known = self._near[[self._cell(each.azimuth_deg) for each in self.tracks]].max(axis=0, initial=0)
-        odds = 1 + settings.track_odds * known
-        weights = clear.sum(axis=1) / (clear @ odds + 1e-9)
+        odds = self._odds_of_tracks(tuple(each.cell for each in self.tracks))
+        weights = np.add.reduce(clear, 1) / (clear.dot(odds) + 1e-9)
         if votes is not None:
-            weights *= (settings.window_share, *[(1 - settings.window_share) / len(votes)] * len(votes))
-        return weights @ clear * odds
+            weights *= self._row_shares
+        return weights.dot(clear) * odds
+
+    def _find_odds_of_tracks(self, cells: tuple[int, ...]) -> np.ndarray:
+        return 1 + self._settings.track_odds * self._near[list(cells)].max(axis=0, initial=0)
 
     def update(
         self, t: float, vote_weights: np.ndarray | None = None, probabilities: np.ndarray | None = None
@@ -149,6 +171,7 @@ class MultiTargetTracker:
             track.strength *= settings.memory
             track.recent_strength *= settings.short_memory
             track.motion.advance(settings.acceleration_deg, t - track.heard_at < settings.coasting_s)
+            track.cell = self._cell(track.azimuth_deg)
         if vote_weights is not None and probabilities is not None:
             free = self._associate(t, vote_weights, probabilities)
             self._histograms[0] += vote_weights + _TINY
@@ -157,26 +180,26 @@ class MultiTargetTracker:
         for track in [each for each in self.tracks if self._is_over(each, t)]:
             self._end(track)
 
+    def _find_claims(self, cells: tuple[int, ...], doubts_deg: tuple[int, ...]) -> _Claims:
+        rows = list(cells)
+        total = self._near[rows].sum(axis=0)
+        reach = self._reach[list(doubts_deg), rows]
+        reach /= np.maximum(reach.sum(axis=0), 1)
+        near = self._near[rows] / np.maximum(total, 1)
+        return _Claims(near, np.maximum(1 - total, 0), self._powers[rows] * reach[:, None], self._masks[rows])
+
     def _associate(self, t: float, vote_weights: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
         """Returns what no track has claimed."""
         if not self.tracks:
             return vote_weights
         settings = self._settings
-        cells = [self._cell(each.azimuth_deg) for each in self.tracks]
-        near = self._near[cells]
-        total = near.sum(axis=0)
-        near /= np.maximum(total, 1)
-        reach = self._reach[[round(each.motion.doubt_deg) for each in self.tracks], cells]
-        placing = reach * (
-            (vote_weights + settings.trust_in_window * probabilities) / np.maximum(reach.sum(axis=0), 1)
-        )
-        answers = (
-            near @ vote_weights,
-            np.vecdot(self._powers[cells], placing[:, None]),
-            self._masks[cells] @ probabilities,
-        )
+        cells = tuple(each.cell for each in self.tracks)
+        claims = self._claims(cells, tuple(round(each.motion.doubt_deg) for each in self.tracks))
+        shares = claims.near.dot(vote_weights).tolist()
+        moments = (claims.moments @ (vote_weights + settings.trust_in_window * probabilities)).tolist()
+        masses = (claims.masks @ probabilities).tolist()
         for track, cell, claim, (weight, moment, second), (within, around) in zip(
-            self.tracks, cells, *(each.tolist() for each in answers), strict=True
+            self.tracks, cells, shares, moments, masses, strict=True
         ):
             weight += 1e-9
             track.strength += claim
@@ -190,16 +213,20 @@ class MultiTargetTracker:
             width = max(second / weight - (moment / weight) ** 2, 0) + _LEAST_WIDTH_DEG**2
             variance = width * (settings.scatter * (1 + settings.trust_in_window) / weight) ** 2
             track.motion.correct(self._first_deg + cell * self._cell_deg + moment / weight, variance)
-        return vote_weights * np.maximum(1 - total, 0)
+            track.cell = self._cell(track.azimuth_deg)
+        return vote_weights * claims.unclaimed
 
     def _start_track(self, t: float) -> None:
         settings = self._settings
-        peaks = self._histograms @ self._near
+        _, lasting, recent = np.add.reduce(self._histograms, 1).tolist()
+        if lasting < settings.birth and recent < settings.quick_birth:
+            return  # Even all the unclaimed votes together are too few.
+        peaks = self._histograms.dot(self._near)
         needed = max(settings.birth, settings.birth_share * float(peaks[0].max()))
         scores = np.maximum(peaks[1] / needed, peaks[2] / settings.quick_birth)
         if scores.max() < 1:
             return
-        scores /= 1 + self._birth_penalty[[self._cell(each.azimuth_deg) for each in self.tracks]].sum(axis=0)
+        scores /= 1 + self._birth_penalty[[each.cell for each in self.tracks]].sum(axis=0)
         cell = int(scores.argmax())
         if scores[cell] < 1:
             return
@@ -211,6 +238,7 @@ class MultiTargetTracker:
             0,
             t,
             KalmanFilter(self._grid, azimuth_deg, settings.first_speed_deg),
+            self._cell(azimuth_deg),
             strength=float(peaks[1, cell]),
             recent_strength=float(peaks[2, cell]),
         )
@@ -240,14 +268,13 @@ class MultiTargetTracker:
     def _is_over(self, track: Track, t: float) -> bool:
         settings = self._settings
         silent_s = t - track.heard_at
-        cell = self._cell(track.azimuth_deg)
         if silent_s > settings.linger_s + STEP_S / 2 and (
             track.strength < settings.death_share * settings.birth or silent_s > 1.5 * settings.linger_s
         ):
             return True
         return any(
             other.strength > track.strength
-            and self._apart_deg[cell, self._cell(other.azimuth_deg)] < settings.together_deg
+            and self._apart_deg[track.cell, other.cell] < settings.together_deg
             for other in self.tracks
         )
 
