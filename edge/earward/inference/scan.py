@@ -36,6 +36,7 @@ _SPAN_PER_NODE_M = 0.09
 _RULED_OUT = -30.0
 _GRAZING = 0.1
 _FIELD_RAYS = 150
+_LANCZOS_LOBES = 4
 # Each microphone's own noise, over the diffuse field's power, for up to four. It grows with the cube of their number:
 # the more there are, the more the whitening would magnify the differences between real ones.
 _OWN_NOISE = 0.3
@@ -56,13 +57,14 @@ def _nodes(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @cache
-def _twice_as_fine() -> np.ndarray:
-    """`(azimuths, 2 x azimuths)`: cubic interpolation around the circle."""
-    same = np.eye(len(CIRCLE_DEG) // 2)
-    between = sum(
-        np.roll(same, by, 0) * share / 16 for by, share in zip(range(-1, 3), (-1, 9, 9, -1), strict=True)
-    )
-    return np.stack((same, between), axis=2).reshape(len(same), -1)
+def _refinement(stride: int) -> np.ndarray:
+    """`(azimuths, stride x azimuths)`: Lanczos interpolation around the circle."""
+    count = len(CIRCLE_DEG) // stride
+    offsets = (
+        np.arange(len(CIRCLE_DEG)) / stride - np.arange(count)[:, None] + count / 2
+    ) % count - count / 2
+    shares = np.sinc(offsets) * np.sinc(offsets / _LANCZOS_LOBES) * (np.abs(offsets) < _LANCZOS_LOBES)
+    return shares / shares.sum(axis=0)
 
 
 @cache
@@ -72,13 +74,17 @@ def _all_around() -> np.ndarray:
 
 
 class Scan:
-    """A grid with a row for each elevation. Its azimuths are refined to `angles_deg` after they are scored."""
+    """A grid with a row for each elevation. Its azimuths are refined to `angles_deg` after they are scored.
 
-    def __init__(self, array: Array, *, plain: bool = False) -> None:
+    Around a circle, it scores every `stride`-th of those angles.
+    """
+
+    def __init__(self, array: Array, *, plain: bool = False, stride: int = 2) -> None:
+        self._stride = stride
         self.array = array
         self.is_whitened = array.has_all_pairs and not plain
         self.angles_deg = HALF_CIRCLE_DEG if array.is_line else CIRCLE_DEG
-        self.azimuths_deg = self.angles_deg if array.is_line else CIRCLE_DEG[::2]
+        self.azimuths_deg = self.angles_deg if array.is_line else CIRCLE_DEG[::stride]
         self.elevations_deg = np.array(_ELEVATIONS_DEG.get(array.shape, _ANY_ELEVATIONS_DEG))
         self.vectors = unit_vectors(self.azimuths_deg, self.elevations_deg[:, None]).reshape(-1, 3)
         self.nodes_hz, self._gather = _nodes(3 + math.ceil(array.span_m / _SPAN_PER_NODE_M))
@@ -184,7 +190,7 @@ class Scan:
             "gather": self._gather.T,
             "bearings": np.hstack((of_a_line, of_the_rest)),
             "rises": -self.elevations_deg if faces_down else self.elevations_deg,
-            "refine": np.eye(len(self.angles_deg)) if array.is_line else _twice_as_fine(),
+            "refine": np.eye(len(self.angles_deg)) if array.is_line else _refinement(self._stride),
             "odds": self.odds(unit_vectors(self.angles_deg)),
         }
         return {name: np.ascontiguousarray(value, np.float32) for name, value in inputs.items()}

@@ -85,7 +85,7 @@ def _after_a_skip(history: np.ndarray) -> np.ndarray:
 class NetworkStage(Stage):
     """Runs the model on new spectra only, and so not at all in silence.
 
-    It takes the features itself, of just the steps that it needs. Where it skips none, a `FeatureStage` before it is faster.
+    It takes the features of just the steps that it needs. Where it skips none, a `FeatureStage` before it is faster.
 
     Args:
         vad: only speech counts. Without it, any sound does.
