@@ -1,7 +1,9 @@
 """From windows to what is published of the one talker who is heard best."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
 
 from earward.framing import STEP_S
 from earward.hardware.mounting import Mounting
@@ -15,6 +17,13 @@ if TYPE_CHECKING:
     from earward.tracking.elevations import Elevations
 
 _ELEVATION_WINDOWS = 8  # A choice: about a word.
+
+
+class _Found(NamedTuple):
+    likelihood: np.ndarray
+    azimuth_deg: float  # in the model's frame
+    confidence: float
+    elevation_deg: float | None
 
 
 class OneTalker:
@@ -34,10 +43,16 @@ class OneTalker:
             self._estimate_elevations = self._elevations if smooth else elevations.Elevations(model.grid, 1)
         self._utterances = Utterances(mounting, self._likelihood.grid, self._elevations)
         self._heard_at = 0.0
+        self._last_window: Window | None = None
+        self._found = _Found(np.empty(0), 0.0, 0.0, None)
         self.talkers: tuple[Talker, ...] = ()  # during speech, the one, who has the id 1
 
     def hear(self, window: Window, t: float) -> list[Event]:
         """Take the window that ends at `t`."""
+        if window is self._last_window:
+            self._heard_at = t
+            return self._publish(window, t)  # It is no new evidence.
+        self._last_window = None
         if self._tracker is None or self._mounting.has_sectors:
             azimuth_deg, confidence = self._model_grid.locate(window.probabilities)
             if self._mounting.ignores(azimuth_deg):
@@ -52,10 +67,16 @@ class OneTalker:
             azimuth_deg, confidence = self._tracker.update(likelihood, steps)
             if self._mounting.has_sectors and self._mounting.ignores(azimuth_deg):
                 return self.wait(t)
+        elevation_deg = self._estimate_elevations.at(azimuth_deg) if self._estimate_elevations else None
+        self._last_window = window
+        self._found = _Found(likelihood, azimuth_deg, confidence, elevation_deg)
+        return self._publish(window, t)
+
+    def _publish(self, window: Window, t: float) -> list[Event]:
+        likelihood, azimuth_deg, confidence, elevation_deg = self._found
         confirmed = window.verdict is not Verdict.LIKELY
         before = self._utterances.hear(t, likelihood, azimuth_deg, confidence, confirmed=confirmed)
         published_deg = self._mounting.published(azimuth_deg)
-        elevation_deg = self._estimate_elevations.at(azimuth_deg) if self._estimate_elevations else None
         self.talkers = (Talker(1, published_deg, confidence, True, elevation_deg),)
         return [*before, Estimate(t, published_deg, confidence, elevation_deg=elevation_deg)]
 
