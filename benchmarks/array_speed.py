@@ -13,7 +13,7 @@ from conversation_scenes import Conversations
 from earward.framing import RATE_HZ
 from earward.hardware.array import Array
 from odas import LEVELS, Odas
-from speed import PIPE_STEPS, pipeline
+from speed import PIPE_STEPS, check_ratio, pipeline
 
 _PAIR = "a pair"
 _FOUR = "4 microphones"
@@ -61,8 +61,10 @@ def main() -> int:
     board.check("4 microphones over a pair", used_ms[_FOUR] / used_ms[_PAIR], "<=", 1.7)
     board.check("8 microphones over a pair", used_ms[_EIGHT] / used_ms[_PAIR], "<=", 3.5)
     if odas:
-        board.check("--talkers 4 over ODAS, a step at a time", used_ms[_CROWD] / used_ms[_ODAS], "<=", 0.8)
-        board.check("  from a file", used_ms[_FROM_FILE] / used_ms[_ODAS], "<=", 0.6)
+        check_ratio(
+            board, "--talkers 4 over ODAS, a step at a time", np.divide(rounds[_CROWD], rounds[_ODAS]), 0.8
+        )
+        check_ratio(board, "  from a file", np.divide(rounds[_FROM_FILE], rounds[_ODAS]), 0.6)
     return board.finish()
 
 

@@ -81,6 +81,12 @@ def srp_call(window: np.ndarray) -> Callable[[], object]:
     return lambda: srp.locate_sources(spectra, freq_range=[0, RATE_HZ / 2])
 
 
+def check_ratio(board: scoreboard.Scoreboard, case: str, by_round: np.ndarray, target: float) -> None:
+    """Each round has its own ratio, since a shared machine's speed changes from one second to the next."""
+    low, middle, high = np.percentile(by_round, (25, 50, 75))
+    board.check(f"{case} (quartiles {low:.2f} and {high:.2f})", middle, "<=", target)
+
+
 def score_cpu(board: scoreboard.Scoreboard, speech: np.ndarray, silence: np.ndarray, repeats: int) -> None:
     window = np.ascontiguousarray(speech[RATE_HZ : RATE_HZ + _PEER_SAMPLES].T)
     srp = srp_call(window)
@@ -98,22 +104,20 @@ def score_cpu(board: scoreboard.Scoreboard, speech: np.ndarray, silence: np.ndar
         piped_ms = pipeline(speech, PIPE_STEPS)[0] / lines
         unskipped_ms, all_lines = pipeline(speech, PIPE_STEPS, smooth=False, adapt=True)
         rounds.append([speech_ms / lines, piped_ms, unskipped_ms / all_lines, *per_step, *peers])
-    estimate_ms, piped_ms, unskipped_ms, speech_step_ms, silent_step_ms, srp_ms, gcc_ms, weighted_ms = (
-        np.median(rounds, axis=0)
+    estimate_ms, piped_ms, _, speech_step_ms, silent_step_ms, srp_ms, gcc_ms, weighted_ms = np.median(
+        rounds, axis=0
     )
     board.report("CPU per estimate, PCM to line, a step at a time as from a microphone, ms", estimate_ms)
     board.report("  from a full pipe, ms", piped_ms)
     board.report("  pyroomacoustics SRP, 37 angles, 31 frames, ms", srp_ms)
     board.report("  GCC-PHAT, 4x interpolated, ms", gcc_ms)
     board.report("  weighted SRP-PHAT, one window with its STFT, ms", weighted_ms)
-    board.check("CPU per estimate over SRP's", estimate_ms / srp_ms, "<=", 0.5)
-    board.check("  from a full pipe", piped_ms / srp_ms, "<=", 0.33)
+    stepwise, piped, unskipped, _, _, srp_by_round, _, _ = np.transpose(rounds)
+    check_ratio(board, "CPU per estimate over SRP's", stepwise / srp_by_round, 0.5)
+    check_ratio(board, "  from a full pipe", piped / srp_by_round, 0.33)
+    board.report("  the same with no step skipped (--no-smooth --adapt)", np.median(unskipped / srp_by_round))
     board.report("CPU per estimate over GCC-PHAT's (the aim is 1)", estimate_ms / gcc_ms)
     board.report("CPU per 96 ms of speech and of silence, ms", f"{speech_step_ms:.3f}, {silent_step_ms:.3f}")
-    board.report(
-        "CPU per estimate with no step skipped (--no-smooth --adapt), from a full pipe, over SRP's",
-        unskipped_ms / srp_ms,
-    )
     board.check("CPU in silence over that in speech", silent_step_ms / speech_step_ms, "<=", 1 / 4)
 
 

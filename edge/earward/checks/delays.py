@@ -28,7 +28,8 @@ _PATIENCE = 5  # windows that agree, before anything is said
 _PROOF = 300  # windows without such a delay, before it is forgotten
 
 _CALM_WINDOWS = 12  # After so many without a long delay,
-_CALM_STRIDE = 8  # it looks only at every so many.
+_CALM_STRIDE = 8  # it looks only at every so many,
+_LONG_CALM_WINDOWS = 64  # and after so many, half as often.
 _ASIDE = 0.4  # of the longest delay. Nearer to broadside, a housing hardly moves the angle.
 
 
@@ -102,7 +103,8 @@ class DelayCheck:
         self._windows_since += 1
         self._pool *= _MEMORY
         self._pool += sums_of(window.history[1], len(self._spans))[DIRECT_POOL]
-        is_due = self._windows_since <= _CALM_WINDOWS or self._windows_since % _CALM_STRIDE == 0
+        stride = _CALM_STRIDE * (2 if self._windows_since > _LONG_CALM_WINDOWS else 1)
+        is_due = self._windows_since <= _CALM_WINDOWS or self._windows_since % stride == 0
         fit = self._look() if is_urgent or is_due else Fit.GOOD
         if self._windows_since > _PROOF:
             self._proven = None

@@ -18,7 +18,7 @@ from earward.inference.scan import Scan
 log = logging.getLogger(__name__)
 
 LEARNED_OUTPUTS = ["phases", "coherence"]  # of a calibrated array: constants, from which it is steered
-# Up to this span the beam is so wide that scoring every 7.5 degrees, and not 5, moves no validation figure by 1 %.
+# Up to this span the beam is so wide that a coarse scan adds under 1 % to any error, on validation rooms.
 _SMALL_M = 0.12
 
 
@@ -44,7 +44,7 @@ class StockArrayGraph(Graph):
                 "Copy all the files that export wrote, or leave out --model."
             )
         check_span(array)
-        self._scan = Scan(array, stride=3 if array.span_m <= _SMALL_M else 2)
+        self._scan = Scan(array, coarse=array.span_m <= _SMALL_M)
         session, info = open_graph(array_path(path), "array", self._scan.sizes)
         super().__init__(session, info, array)
         self.angles_deg = self._scan.angles_deg

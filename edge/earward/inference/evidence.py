@@ -42,13 +42,15 @@ def _undoing() -> np.ndarray:
 
 
 def sums_of(summary: np.ndarray, pairs: int) -> np.ndarray:
-    """The part of an array's summary that holds its sums: `(pools, 3 x pairs + 1, BINS)`."""
-    return summary[: SUMS_SHAPE[0] * (3 * pairs + 1) * BINS].reshape(SUMS_SHAPE[0], -1, BINS)
+    """The part of an array's summary that holds its sums: `(..., pools, 3 x pairs + 1, BINS)`."""
+    sums = summary[..., : SUMS_SHAPE[0] * (3 * pairs + 1) * BINS]
+    return sums.reshape(*summary.shape[:-1], SUMS_SHAPE[0], -1, BINS)
 
 
 def as_a_pair(summary: np.ndarray, pair: int, pairs: int) -> np.ndarray:
-    """`(SUMS_SIZE,)`: the sums that one of its pairs would have had alone."""
-    return sums_of(summary, pairs)[:, [pair, pairs + pair, 2 * pairs + pair, -1]].ravel()
+    """`(..., SUMS_SIZE)`: the sums that one of its pairs would have had alone."""
+    rows = [pair, pairs + pair, 2 * pairs + pair, -1]
+    return sums_of(summary, pairs).take(rows, axis=-2).reshape(*summary.shape[:-1], SUMS_SIZE)
 
 
 def gather(summaries: np.ndarray) -> np.ndarray:

@@ -76,18 +76,20 @@ def _all_around() -> np.ndarray:
 class Scan:
     """A grid with a row for each elevation. Its azimuths are refined to `angles_deg` after they are scored.
 
-    Around a circle, it scores every `stride`-th of those angles.
+    A `coarse` one has fewer azimuths and fewer nodes than the network was trained with, and so takes less time.
     """
 
-    def __init__(self, array: Array, *, plain: bool = False, stride: int = 2) -> None:
-        self._stride = stride
+    def __init__(self, array: Array, *, plain: bool = False, coarse: bool = False) -> None:
+        self._stride = 3 if coarse else 2  # Around a circle, it scores every so many of `angles_deg`.
         self.array = array
         self.is_whitened = array.has_all_pairs and not plain
         self.angles_deg = HALF_CIRCLE_DEG if array.is_line else CIRCLE_DEG
-        self.azimuths_deg = self.angles_deg if array.is_line else CIRCLE_DEG[::stride]
+        self.azimuths_deg = self.angles_deg if array.is_line else CIRCLE_DEG[:: self._stride]
         self.elevations_deg = np.array(_ELEVATIONS_DEG.get(array.shape, _ANY_ELEVATIONS_DEG))
         self.vectors = unit_vectors(self.azimuths_deg, self.elevations_deg[:, None]).reshape(-1, 3)
-        self.nodes_hz, self._gather = _nodes(3 + math.ceil(array.span_m / _SPAN_PER_NODE_M))
+        self.nodes_hz, self._gather = _nodes(
+            (2 if coarse else 3) + math.ceil(array.span_m / _SPAN_PER_NODE_M)
+        )
 
     @property
     def sizes(self) -> dict[str, int]:

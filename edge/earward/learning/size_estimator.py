@@ -159,8 +159,8 @@ class SizeEstimator:
     def evidence_of(self, histories: ArrayLike) -> np.ndarray:
         """From the model's histories of windows that do not overlap. That of several stretches adds up."""
         count = len(self._array.pairs)
-        sums = [as_a_pair(both, pair, count) for both in np.sum(histories, axis=1) for pair in self._pairs]
-        return gather(np.array(sums)) / len(self._pairs)
+        sums = [as_a_pair(np.asarray(histories), pair, count).sum(axis=1) for pair in self._pairs]
+        return gather(np.concatenate(sums)) / len(self._pairs)
 
     def _run(self, evidence: np.ndarray) -> tuple[list[float], Doubt]:
         views = Views(evidence[None], self._array.distances_m[tuple(self._array.pairs[0])])
