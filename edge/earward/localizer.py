@@ -41,7 +41,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_STEPS_AT_ONCE = 16  # It bounds the memory that a large block takes.
+_STEPS_AT_ONCE = 11  # What one read of a full pipe can complete. More would take memory, and save no time.
 _MOST_CHANNELS_BY_CHANCE = 32  # A block with more channels, and hardly any frames, has been transposed.
 
 

@@ -16,6 +16,7 @@ from earward.pipeline import Pipeline, Reader, Slot, Stage
 from earward.sinks.lines import LineWriter
 from earward.step import Step, Trust
 from listening import median_deg, pcm
+from rooms import PAIR, scene
 from talker import off_deg, talk, talk_around
 
 
@@ -155,3 +156,39 @@ def test_an_observer_is_shown_every_step_and_then_that_nobody_is_left():
     )
     assert [len(each.talkers) for each in snapshots[-2:]] == [1, 0]
     assert len(snapshots) == 3 * 16_000 // 1536 + 1
+
+
+class Repeats(Reader):
+    def __init__(self):
+        self.by_time = {}
+
+    def read(self, step):
+        if step.speech:
+            self.by_time[step.t] = step.is_repeat
+        return ()
+
+
+def repeats_in(samples, **options):
+    localizer = Localizer(**options)
+    localizer.pipeline.readers.append(repeats := Repeats())
+    return localizer.process(samples), repeats.by_time
+
+
+def test_a_still_talker_gets_a_line_for_each_step_though_the_network_skips_some():
+    samples = scene(PAIR, 8, (0, 35, 0.5, 8))
+    estimates, repeats = repeats_in(samples)
+    assert 0.25 < np.mean(list(repeats.values())) < 2 / 3
+    assert len(estimates) >= 0.95 * len(Localizer(smooth=False).process(samples))
+    assert off_deg(estimates, 35) < 4
+
+
+@pytest.mark.parametrize("options", [{"smooth": False}, {"talkers": 2}], ids=str)
+def test_no_step_is_skipped_for_lone_windows_or_several_talkers(options):
+    _, repeats = repeats_in(scene(PAIR, 5, (0, 35, 0.5, 5)), **options)
+    assert len(repeats) > 30 and not any(repeats.values())
+
+
+def test_whoever_interrupts_a_still_talker_is_followed_within_half_a_second():
+    estimates, repeats = repeats_in(scene(PAIR, 8, (0, 35, 0.5, 5), (1, -40, 5, 8)))
+    assert any(is_repeat for t, is_repeat in repeats.items() if 4 < t < 5)
+    assert next(each.t for each in estimates if abs(each.azimuth_deg + 40) < 10) < 5.5

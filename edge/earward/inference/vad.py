@@ -1,6 +1,5 @@
 """What decides whether the network runs at all: voice detection, and skipping steps of a talker who keeps still."""
 
-import math
 from collections import deque
 
 # webrtcvad's own wrapper around this module looks up its version on import, which is a tenth of start-up.
@@ -9,7 +8,6 @@ import numpy as np
 
 from earward.framing import FREQUENCIES_HZ, RATE_HZ, WINDOW_STEPS
 from earward.inference.features import Spectra, Spectrogram
-from earward.inference.posterior import AngleGrid
 from earward.step import Verdict, Window
 
 # These were set by hand, on the validation runs of benchmarks/false_lines.py and speech.py.
@@ -26,8 +24,9 @@ _BAND_STARTS = np.searchsorted(FREQUENCIES_HZ, (0, 500, 3800))
 # Set by hand, so that none of the training set's barks, clatters and alarms passes for speech.
 _NARROW_BASS_SHARE = 0.003
 _NARROW_MIDDLE_SHARE = 0.9
-# Of some twenty settings, these skipped the most while no figure of `benchmarks/tracking.py --split train` grew by 2 %.
-_STILL_DEG = 2.5
+# Of some thirty settings, these skipped the most while no figure of `benchmarks/tracking.py --split train` grew by 2 %.
+_STILL_OVERLAP = 0.88
+_STILL_MEMORY = 0.85
 _STILL_SCORE = 6
 _MOST_SCORE = 12
 _MOVE_PENALTY = 2
@@ -112,12 +111,12 @@ class VoicedWindows:
 class StepSkipper:
     """While a talker keeps still, steps in which the sound dies away tell little: they are mostly echo.
 
-    A score counts the windows that agree on one direction, less those that do not.
+    A window agrees with those before it if their probabilities overlap, by Bhattacharyya's coefficient. That allows
+    more degrees where the microphones tell fewer apart. A score counts the windows that agree, less those that do not.
     """
 
-    def __init__(self, grid: AngleGrid) -> None:
-        self._angles_deg = grid.angles_deg
-        self._still_deg = 0.0
+    def __init__(self) -> None:
+        self._usual: np.ndarray | None = None  # a running mean of the probabilities
         self._score = 0
         self._is_still = False
         self._power = np.empty(0)  # of the last step that was not skipped
@@ -125,17 +124,15 @@ class StepSkipper:
 
     def hear(self, window: Window, spectra: Spectra) -> None:
         """Take each step that was not skipped."""
-        azimuth_deg = float(self._angles_deg[window.probabilities.argmax()])
-        agrees = (
-            window.verdict is Verdict.SURE
-            and abs(math.remainder(azimuth_deg - self._still_deg, 360)) <= _STILL_DEG
-        )
-        if agrees:
-            self._score = min(self._score + 1, _MOST_SCORE)
-        elif window.verdict:
-            self._score = max(self._score - _MOVE_PENALTY, 0)
-            if self._score == 0:
-                self._still_deg = azimuth_deg
+        probabilities = window.probabilities
+        overlap = 0.0 if self._usual is None else float(np.sqrt(probabilities).dot(np.sqrt(self._usual)))
+        agrees = window.verdict is Verdict.SURE and overlap > _STILL_OVERLAP
+        if window.verdict:
+            if self._usual is None or not (agrees or self._score):
+                self._usual = probabilities
+            else:
+                self._usual = _STILL_MEMORY * self._usual + (1 - _STILL_MEMORY) * probabilities
+            self._score = min(self._score + 1, _MOST_SCORE) if agrees else max(self._score - _MOVE_PENALTY, 0)
         self._is_still = agrees and self._score >= _STILL_SCORE
         self._power = spectra.power
         self._skipped = 0
