@@ -57,6 +57,7 @@ class Step:
 
     # check
     peak: float = 0.0  # the largest magnitude, as the samples came
+    is_lopsided: bool = False  # One microphone has hardly any sound beside another, or none at all.
     is_valid: bool = True  # False if some samples are not numbers. The step then counts as a gap.
     left_out: frozenset[int] = frozenset()  # the microphones that are at fault
 
@@ -100,7 +101,7 @@ class Step:
     @property
     def teaching(self) -> Window | None:
         """The same, if the device and the room may be learned from it."""
-        if self.is_repeat or self.has_interferer or self.trust < Trust.IMPOSSIBLE:
+        if self.has_interferer or self.trust < Trust.IMPOSSIBLE:
             return None
         return self.room_speech
 

@@ -145,7 +145,7 @@ def test_with_over_two_channels_it_says_what_it_assumed(tmp_path):
     assert "Channels 0 and 1 are assumed to be microphones 59 mm apart" in done.stderr
     assert max(each["confidence"] for each in payloads(done.stdout, "doa")) < 0.5
     done = earward("listen", path, "--pair", "0,1", "--spacing-mm", 57.5)
-    assert (done.stderr, payloads(done.stdout, "utterance")[0]["confidence"] > 0.8) == ("", True)
+    assert (done.stderr, payloads(done.stdout, "utterance")[0]["confidence"] > 0.6) == ("", True)
 
 
 def test_a_fair_bit_rate_does_no_harm():

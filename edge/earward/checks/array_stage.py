@@ -47,7 +47,7 @@ class ArrayStage(Stage):
             self._follow_shift(step.samples)
         if self.is_rotated:
             step.samples = step.samples[self.rows]
-        self._outliers.look(step.microphones)
+        self._outliers.look(step.microphones, step.is_lopsided)
         step.left_out = self._outliers.left_out
 
     def judge_order(self, leads_samples: np.ndarray | None) -> bool:

@@ -50,10 +50,10 @@ class OutlierCheck:
     def leaves_enough(self) -> bool:
         return len(self.left_out) <= len(self._others) - 2
 
-    def look(self, samples: np.ndarray) -> None:
+    def look(self, samples: np.ndarray, is_urgent: bool = False) -> None:
         """Take the next finite `(microphones, STEP_SAMPLES)`."""
         self._calm += 1
-        if self._calm > _CALM_LOOKS and self._calm % _CALM_STRIDE:
+        if self._calm > _CALM_LOOKS and self._calm % _CALM_STRIDE and not is_urgent:
             return
         found, tells = self._find(samples)
         if not (found or self._kinds):

@@ -96,8 +96,10 @@ class TrustStage(Stage):
         if not step.is_valid:
             return
         window = step.speech or step.wanted
-        if step.is_repeat:
-            step.trust = min(step.trust, self._last_trust)
+        if step.is_repeat and not step.left_out:  # The window has been judged, and only the samples are new.
+            is_sharp = self._delays is not None and self._delays.is_sharp
+            is_sound = self._wiring.trust(step.microphones, step.peak, self._vad, is_sharp, step.is_lopsided)
+            step.trust = min(step.trust, self._last_trust if is_sound else Trust.FAULTY)
             return
         trust = self._judge(step, window)
         self._static.hear(step.microphones, bool(trust and window and window.verdict))
@@ -130,7 +132,7 @@ class TrustStage(Stage):
         likeliest_deg = float(self._model.grid.angles_deg[window.probabilities.argmax()])
         has_moved = self._has_moved(likeliest_deg)
         fit, is_sharp = self._judge_delays(window, step.device, step.left_out, has_moved)
-        is_sound = self._wiring.trust(samples, step.peak, self._vad, is_sharp, has_moved)
+        is_sound = self._wiring.trust(samples, step.peak, self._vad, is_sharp, has_moved or step.is_lopsided)
         if self._phases and window.verdict:
             self._phases.hear(*window.features, likeliest_deg)
         if not is_sound or self._seem_duplicates(samples, step.left_out) or self._has_fault(window):

@@ -68,7 +68,7 @@ def has_bass(samples: np.ndarray, tones: np.ndarray) -> bool:
 class WiringCheck:
     """Looks at silence once a second, and at every step of speech until the channels have passed.
 
-    From then on it looks now and then, at each start of speech, and whenever the direction moves.
+    From then on it looks now and then, at each start of speech, and whenever the direction or the balance moves.
 
     A fault withholds angles from its first step until a step proves the channels sound. It shows in `faults`
     only once it has lasted. Levels are judged on every microphone, and the wiring on the two of `pair`.
@@ -118,14 +118,14 @@ class WiringCheck:
         peak: float,
         speech: bool = True,
         is_sharp: bool = False,
-        has_moved: bool = False,
+        is_urgent: bool = False,
     ) -> bool:
         """Take a step that gave an estimate, and say whether to publish it. `speech` is False if unknown.
 
         `is_sharp` proves the channels related by other means, which a sound without bass needs.
         """
         self._steps_to_look -= 1
-        if has_moved or self._steps_to_look <= 0:
+        if is_urgent or self._steps_to_look <= 0:
             self._judge_wiring(samples, speech, is_sharp)
             self._calm_looks = 0 if self._suspect or self._unclear else self._calm_looks + 1
             self._steps_to_look = _CALM_STRIDE if self._calm_looks >= _CALM_LOOKS else 1

@@ -11,13 +11,13 @@ from earward.hardware.device import SLIGHT_SKEW_SAMPLES, Device
 from earward.inference.classifier import Model
 from earward.learning.size_estimator import SizeEstimator
 from earward.pipeline import Slot, Stage
-from earward.step import Gap, Step, Verdict
+from earward.step import Gap, Step, Verdict, Window
 
 if TYPE_CHECKING:
     from earward.hardware.device_file import DeviceFile
 
 # These were set by hand, and tried on the validation sessions of benchmarks/devices.py and disturbances.py.
-_BATCH_WINDOWS = 16  # A window here is two steps of speech, so a batch is 3 s of it.
+_BATCH_WINDOWS = 16  # A window here is two steps of speech, so a batch is 3 s of it, or up to 5 with skips.
 _MEMORY_BATCHES = 38
 _RECENT_BATCHES = 8
 _MOST_BATCHES_BETWEEN_ESTIMATES = 4
@@ -93,10 +93,10 @@ class AdaptationStage(Stage):
         window = step.teaching
         if window is None:
             return
-        if self._finds_early_skew(window.history):
+        if not step.is_repeat and self._finds_early_skew(window.history):
             self._steer(self.device)
             step.wanted = None  # It was steered without that.
-        elif window.verdict is Verdict.SURE and self._hear(window.history, window.probabilities):
+        elif window.verdict is Verdict.SURE and self._hear(window, step.is_repeat):
             self._steer(self.device)
             if self._file:
                 self._file.offer(self.device, step.t)
@@ -125,11 +125,13 @@ class AdaptationStage(Stage):
         self.device = replace(self.device, skew_samples=skew_samples)
         return True
 
-    def _hear(self, history: np.ndarray, probabilities: np.ndarray) -> bool:
-        """Take the model's outputs after a step of sure speech, and say whether `device` has changed."""
-        self._likeliest_cells.append(int(probabilities.argmax()))
-        self._summaries.append(history[-1])
-        if len(self._summaries) < 2 * _BATCH_WINDOWS:
+    def _hear(self, window: Window, is_repeat: bool) -> bool:
+        """Take a step of sure speech, and say whether `device` has changed."""
+        if not is_repeat:
+            self._summaries.append(window.history[-1])
+        if not is_repeat or not self._batches:  # The first batch does not wait for steps that were skipped.
+            self._likeliest_cells.append(int(window.probabilities.argmax()))
+        if len(self._likeliest_cells) < 2 * _BATCH_WINDOWS or len(self._summaries) < 2:
             return False
         self._close_batch()
         self._unused_batches += 1
@@ -153,7 +155,8 @@ class AdaptationStage(Stage):
         alike = np.flatnonzero(known_deg == azimuth_deg)
         if len(alike) >= _KEPT_BATCHES_OF_A_DIRECTION:
             del self._batches[alike[0]]
-        windows = np.reshape(self._summaries, (_BATCH_WINDOWS, 2, -1))
+        count = len(self._summaries) // 2
+        windows = np.reshape(self._summaries[: 2 * count], (count, 2, -1))
         batch = _Batch(self._estimator.evidence_of(windows), azimuth_deg)
         self._batches = [*self._batches, batch][-_MEMORY_BATCHES:]
         self._recent = [*self._recent, batch][-_RECENT_BATCHES:]
