@@ -11,7 +11,7 @@ FILE_NAME = "mics.csv"
 HEADER = "channel,x_mm,y_mm,z_mm"
 MAX_BYTES = 4 << 20
 
-_LIBCONFIG = re.compile(r"\bmics\s*[:=]\s*\(|@include\b")
+_LIBCONFIG = re.compile(r"(?i)\bmics\s*[:=]\s*\(|@include\b")
 
 
 def read_array(path: Path) -> Array:

@@ -87,7 +87,7 @@ def _number(path: Path, name: str, text: str) -> float:
 
 def _numbers(path: Path, name: str, text: str) -> list[float] | None:
     """The list of that name, if there is just one."""
-    found = re.findall(rf"\b{name}\s*+[:=]\s*+[(\[]([^()\[\]{{}}]*+)[)\]]", text)
+    found = re.findall(rf"(?i)\b{name}\s*+[:=]\s*+[(\[]([^()\[\]{{}}]*+)[)\]]", text)
     if len(found) != 1:
         return None
     return [_number(path, name, each) for each in found[0].split(",") if each.strip()]
@@ -95,16 +95,16 @@ def _numbers(path: Path, name: str, text: str) -> list[float] | None:
 
 def _groups(name: str, text: str) -> list[str]:
     """The text of each group in the list of that name."""
-    found = re.search(rf"\b{name}\s*+[:=]\s*+\(((?:[\s,]*+{_GROUP})*+)[\s,]*+\)", text)
+    found = re.search(rf"(?i)\b{name}\s*+[:=]\s*+\(((?:[\s,]*+{_GROUP})*+)[\s,]*+\)", text)
     groups = re.finditer(_GROUP, found[1] if found else "")
     return [each[0] for each in islice(groups, MAX_MICROPHONES + 1)]
 
 
 def _raw_setting(path: Path, name: str, text: str) -> int | None:
     """Of the input. ODAS's outputs have settings of the same names, so the group `raw` is searched alone."""
-    raw = re.search(rf"\braw\s*+[:=]\s*+\{{((?:[^{{}}]++|{_GROUP})*+)\}}", text)
+    raw = re.search(rf"(?i)\braw\s*+[:=]\s*+\{{((?:[^{{}}]++|{_GROUP})*+)\}}", text)
     within = raw[1] if raw else text if name == "nChannels" else ""
-    found = re.search(rf"\b{name}\s*+[:=]\s*+([\w.]{{1,12}})", within)
+    found = re.search(rf"(?i)\b{name}\s*+[:=]\s*+([\w.]{{1,12}})", within)
     if not found:
         return None
     value = _number(path, name, found[1])

@@ -144,6 +144,7 @@ def test_a_stored_table_keeps_its_meaning():
 
 def test_odas_counts_from_1_in_metres_and_in_the_order_of_its_map(read):
     assert (read(CFG, "mine.cfg"), read(CFG, "no-suffix").width) == (SQUARE, 6)
+    assert (read(CFG.upper(), "mine.cfg"), read(CFG.lower(), "mine.cfg").width) == (SQUARE, 6)
 
 
 @pytest.mark.parametrize(
