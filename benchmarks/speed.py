@@ -184,9 +184,8 @@ def main() -> int:
     lead = round(LEAD_S * RATE_HZ)
     scenes = [theatre.utterance(10, after_s=10).samples for theatre in theatres(arguments.data, "test", 4)]
     speech = np.concatenate([scene[lead : lead + 10 * RATE_HZ] for scene in scenes])
-    silence = np.concatenate(
-        [scene[-9 * RATE_HZ :] for scene in scenes[1::2] * 2]
-    )  # the rooms' diffuse noise
+    # the rooms' diffuse noise
+    silence = np.concatenate([scene[-9 * RATE_HZ :] for scene in scenes[1::2] * 2])
     board = scoreboard.Scoreboard()
     score_cpu(board, speech, silence, arguments.repeats)
     score_start(board, speech, arguments.repeats)

@@ -27,7 +27,7 @@ from earward.inference.stages import FeatureStage, NetworkStage, VoiceStage
 from earward.messages import Estimate, Event
 from earward.pipeline import Pipeline, Stage
 from earward.step import Gap, Step, Trust
-from earward.tracking.stages import MAX_TALKERS, ConfidenceStage, Follower, TrackStage
+from earward.tracking.stages import MAX_TALKERS, ConfidenceStage, EventTracker, TrackStage
 
 if TYPE_CHECKING:
     from earward.cancelling.echo_delay import EchoDelay
@@ -84,7 +84,7 @@ def _microphones(model: Model, pair: Iterable[int], has_array: bool) -> Array:
     return model.array
 
 
-def _follower(model: Model, mounting: Mounting, talkers: int, smooth: bool) -> Follower:
+def _event_tracker(model: Model, mounting: Mounting, talkers: int, smooth: bool) -> EventTracker:
     if talkers not in range(1, MAX_TALKERS + 1):
         raise SettingsError(f"{talkers!r} talkers cannot be followed. Give --talkers 1 to {MAX_TALKERS}.")
     if talkers == 1:
@@ -150,10 +150,11 @@ class Localizer:
         self.array = _microphones(model, pair, array is not None)
         self.spacing_m = model.spacing_m
         self.talkers = talkers
-        self.is_paused = False  # Set it while the samples are in doubt: nothing is then published or learned.
-        self.grid = (
-            model.grid
-        )  # the angles of a window's probabilities, which `mounting` turns into published ones
+        self.is_paused = (
+            False  # Set it while the samples are in doubt: they then give no estimate, and teach nothing.
+        )
+        # the angles of a window's probabilities, which `mounting` turns into published ones
+        self.grid = model.grid
         self._model = model
         self._rate_hz = rate_hz
         self._vad = vad
@@ -171,9 +172,8 @@ class Localizer:
         self._position = 0  # where the step being filled starts, at 16 kHz: integers never drift
         self._observer: Observer | None = None
 
-        skips = (
-            smooth and talkers == 1
-        )  # With several, a quieter one is heard best as the louder one dies away.
+        # With several, a quieter one is heard best as the louder one dies away.
+        skips = smooth and talkers == 1
         self._samples = SampleStage()
         self._network = NetworkStage(model, vad, confirm_speech, skips)
         self.pipeline = Pipeline(
@@ -182,7 +182,7 @@ class Localizer:
                 VoiceStage(model, vad),
                 *([] if skips else [FeatureStage(model)]),
                 self._network,
-                TrackStage(_follower(model, self.mounting, talkers, smooth)),
+                TrackStage(_event_tracker(model, self.mounting, talkers, smooth)),
                 ConfidenceStage(self.array),
             ]
         )
@@ -245,7 +245,7 @@ class Localizer:
             self.pipeline.stages.remove(earlier)
         self._wired_stages = [each for each in (self._array_stage, self._canceller, self._trust) if each]
         for new in self._wired_stages:
-            self.pipeline.add(new)
+            self.pipeline.add(new, at=1)  # after the check of the samples, and before any stage of the user's
 
     def process(self, block: np.ndarray) -> list[Estimate]:
         """Take int16, int32 or float `(frames, channels)`, and return the estimates that it completes."""

@@ -42,6 +42,7 @@ class Reader(ABC):
     """It is shown every finished step, silent ones too. No stage knows of it.
 
     The messages that it returns go the way of the events: out of `Localizer.events`, and so to the sinks.
+    The daemon drops what a reader returns at the flush that begins a mute, unless its `talkers` are empty.
     """
 
     @abstractmethod
@@ -60,9 +61,9 @@ class Pipeline:
         for stage in stages:
             self.add(stage)
 
-    def add(self, stage: Stage) -> None:
-        """It goes after the others of its slot."""
-        self.stages.append(stage)
+    def add(self, stage: Stage, *, at: int | None = None) -> None:
+        """It goes after the others of its slot, unless it is given a place in the list."""
+        self.stages.insert(len(self.stages) if at is None else at, stage)
         self.stages.sort(key=lambda each: each.slot)
 
     def run(self, steps: Sequence[Step]) -> list[Any]:
@@ -73,7 +74,9 @@ class Pipeline:
         """
         messages: list[Any] = []
         while steps:
-            count = min(stage.steps_to_feedback for stage in self.stages) if len(steps) > 1 else 1
+            count = 1
+            if len(steps) > 1:
+                count = max(min(stage.steps_to_feedback for stage in self.stages), 1)
             group = steps[:count]
             steps = steps[count:]
             for stage in self.stages:

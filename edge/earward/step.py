@@ -11,6 +11,7 @@ from earward.hardware.device import Device
 from earward.messages import Event, Talker
 
 Features = tuple[np.ndarray, np.ndarray]  # a step's cues and phasors: see `inference.features.FeatureSet`
+_LOPSIDED = 0.1  # A choice: 20 dB, which only a head's shadow comes near.
 
 
 class Verdict(IntEnum):
@@ -38,9 +39,8 @@ class Window(NamedTuple):
     verdict: Verdict
     features: Features  # of the newest step
     history: np.ndarray  # the network's summaries of the last two steps
-    votes: np.ndarray | None = (
-        None  # (VOTES, angles): logits, each from the direct sound of a part of the step
-    )
+    # (VOTES, angles): logits, each from the direct sound of a part of the step
+    votes: np.ndarray | None = None
     elevations_deg: np.ndarray | None = None  # one for each of the model's angles
 
 
@@ -49,15 +49,14 @@ class Step:
     """The fields are in the order of the stages that fill them."""
 
     t: float  # seconds of audio at its end
-    samples: (
-        np.ndarray
-    )  # float32 (inputs, STEP_SAMPLES): the microphones, then any channel that tells of them
+    # float32 (inputs, STEP_SAMPLES): the microphones, then any channel that tells of them
+    samples: np.ndarray
     microphone_count: int
     trust: Trust = Trust.FULL
 
     # check
-    peak: float = 0.0  # the largest magnitude, as the samples came
-    is_lopsided: bool = False  # One microphone has hardly any sound beside another, or none at all.
+    peak: float = 0.0  # of all rows
+    peaks: Sequence[float] = ()  # the largest magnitude of each row, as the samples came
     is_valid: bool = True  # False if some samples are not numbers. The step then counts as a gap.
     left_out: frozenset[int] = frozenset()  # the microphones that are at fault
 
@@ -68,7 +67,7 @@ class Step:
     device: Device | None = None  # by which the network was steered
     window: Window | None = None  # None if nothing rose above the background
     is_repeat: bool = False  # The talker keeps still, and the window is that of the step before.
-    speech: Window | None = None  # the same, if it is speech or any sound is to count
+    speech: Window | None = None  # the window, if it is speech or any sound is to count
 
     # cancel
     wanted: Window | None = None  # the speech, or what is left of it without the loudspeakers
@@ -87,8 +86,14 @@ class Step:
         return self.samples[: self.microphone_count]
 
     @property
+    def is_lopsided(self) -> bool:
+        """Whether one microphone has hardly any sound beside another, or none at all."""
+        peaks = self.peaks[: self.microphone_count]
+        return bool(peaks) and min(peaks) <= _LOPSIDED * max(peaks)
+
+    @property
     def tracked(self) -> Window | None:
-        """The window that the tracker is given."""
+        """The window that the tracker is given, and so the one that most readers want."""
         return self.wanted if self.trust >= Trust.LOW else None
 
     @property
@@ -99,7 +104,7 @@ class Step:
         return self.speech
 
     @property
-    def teaching(self) -> Window | None:
+    def learnable(self) -> Window | None:
         """The same, if the device and the room may be learned from it."""
         if self.has_interferer or self.trust < Trust.IMPOSSIBLE:
             return None

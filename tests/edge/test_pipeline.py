@@ -1,7 +1,6 @@
 """A stage and a reader that the core knows nothing of, and the order in which steps go through."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 import pytest
@@ -36,7 +35,6 @@ class NoiseGate(Stage):
 
 @dataclass(frozen=True)
 class Loudness:
-    retained: ClassVar[bool] = False
     loudest_dbfs: float
 
 
@@ -104,7 +102,9 @@ def test_a_readers_messages_reach_the_sink_that_takes_them_and_no_other_output(t
 def test_a_new_stage_stays_when_the_first_block_shows_fewer_channels_than_the_board_has():
     usb = find_array("respeaker-usb")
     samples = talk_around(usb, 100)[:, :5]
-    assert off_deg(extended(array=usb).process(samples), 100) < 5
+    localizer = extended(array=usb)
+    assert off_deg(localizer.process(samples), 100) < 5
+    assert [type(each) for each in localizer.pipeline.stages if each.slot is Slot.TRUST][-1] is NoiseGate
     assert Localizer(array=usb).process(0.03 * samples)
     assert extended(array=usb).process(0.03 * samples) == []
 

@@ -61,9 +61,8 @@ class EchoCanceller:
         That is the power that is left of each bin, over what the echo alone usually leaves.
         """
         self._played = np.concatenate((self._played[FRAMES:], played))
-        taps = np.stack(
-            [self._played[max(_LAGS_FRAMES) - lag :][:FRAMES] for lag in _LAGS_FRAMES]
-        ).T  # (BINS, frames, taps)
+        # (BINS, frames, taps)
+        taps = np.stack([self._played[max(_LAGS_FRAMES) - lag :][:FRAMES] for lag in _LAGS_FRAMES]).T
         heard = spectra.transpose(2, 0, 1)
         echo = taps @ self._filters
         rest = (heard - echo).transpose(1, 2, 0)

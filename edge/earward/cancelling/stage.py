@@ -31,6 +31,7 @@ _SURPRISE_OVER_PLAYBACK = 8.0  # of one that shows a talker then, since the devi
 _TALKER_SHARE = 0.04  # of the bins of speech. If fewer show a talker, those are chance.
 _TALKER_MEMORY = 0.5
 _RELEASE_STEPS = 3  # without a talker, after which the window that they were in has passed
+_SETTLING_STEPS = 6  # after digital silence, until its edge has left the frames and the window
 _NOISE_FRAMES = 64
 
 
@@ -79,6 +80,7 @@ class InterferenceCanceller(Stage):
         self._noise = np.exp(2j * np.pi * turns).astype(np.complex64)
         self._recent: np.ndarray | None = None  # the microphones' last three steps
         self._masked: _MaskedStream | None = None
+        self._steps_since_dropout = _SETTLING_STEPS
         self.delay = EchoDelay()
         self.reference_check = ReferenceCheck()
 
@@ -86,6 +88,7 @@ class InterferenceCanceller(Stage):
         if not step.is_valid:
             return
         self._remember(step)
+        self._steps_since_dropout = self._steps_since_dropout + 1 if step.peak else 0
         if self._reference_row is not None:
             self._follow_reference(step, step.samples[self._reference_row])
         sector, is_elsewhere = self._source_of(step.window)
@@ -102,7 +105,8 @@ class InterferenceCanceller(Stage):
             is_clear_anyway = is_elsewhere and has_talker and not step.has_playback
             if not is_clear_anyway:
                 step.wanted = rest
-        if step.has_playback and self.delay.is_searching:
+        is_settling = bool(surprises) and step.has_interferer and self._steps_since_dropout <= _SETTLING_STEPS
+        if is_settling or (step.has_playback and self.delay.is_searching):
             step.wanted = None
         if sector is not None and not step.has_playback:
             self._interferers[sector].learn()

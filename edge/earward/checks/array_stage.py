@@ -19,7 +19,7 @@ class ArrayStage(Stage):
 
     def __init__(self, array: Array) -> None:
         self._array = array
-        self._has_telling_channels = array.rotates and array.width > len(array)
+        self._has_spare_channels = array.rotates and array.width > len(array)
         self._shift = 0
         self._outliers = OutlierCheck(array)
         self._order = OrderCheck(array)
@@ -38,15 +38,16 @@ class ArrayStage(Stage):
     @property
     def steps_to_reorder(self) -> int:
         """The fewest after which `rows` can change."""
-        return 1 if self._has_telling_channels else self._order.looks_to_go
+        return 1 if self._has_spare_channels else self._order.looks_to_go
 
     def process(self, step: Step) -> None:
         if not step.is_valid:
             return
-        if self._has_telling_channels:
+        if self._has_spare_channels:
             self._follow_shift(step.samples)
         if self.is_rotated:
             step.samples = step.samples[self.rows]
+            step.peaks = [step.peaks[row] for row in self.rows.tolist()]
         self._outliers.look(step.microphones, step.is_lopsided)
         step.left_out = self._outliers.left_out
 

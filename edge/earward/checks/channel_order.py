@@ -10,7 +10,7 @@ from earward.hardware.array import Array
 from earward.hardware.geometry import SOUND_SPEED_M_S
 
 _SILENT_RATIO = 50.0  # in power
-_TWINS = 1e-6
+_COPY_RESIDUAL = 1e-6
 
 # These were set by hand, on the validation runs of benchmarks/mistakes.py.
 _CLOSURE_SAMPLES = 0.6  # by which a pair's delay may miss the arrival times that all pairs give
@@ -27,9 +27,11 @@ def shift_by_silence(array: Array, by_channel: np.ndarray) -> int | None:
     """By how many places all the card's channels, `(width, samples)`, are late. None if this step does not tell."""
     powers = np.diff(by_channel[:, ::4]).var(axis=1)
     # A voice that the device plays is the same on its two playback channels.
-    are_twins = (by_channel[:, ::4] - np.roll(by_channel[:, ::4], -1, axis=0)).var(axis=1) < _TWINS * powers
-    if array.reference is not None and are_twins.sum() == 1 and powers[are_twins] > powers.min():
-        return int(are_twins.argmax() - array.reference) % array.width
+    are_copies = (by_channel[:, ::4] - np.roll(by_channel[:, ::4], -1, axis=0)).var(
+        axis=1
+    ) < _COPY_RESIDUAL * powers
+    if array.reference is not None and are_copies.sum() == 1 and powers[are_copies] > powers.min():
+        return int(are_copies.argmax() - array.reference) % array.width
     is_loud = np.zeros(array.width, bool)
     is_loud[np.argsort(powers)[-len(array) :]] = True
     if not powers[is_loud].min() > _SILENT_RATIO * powers[~is_loud].max():

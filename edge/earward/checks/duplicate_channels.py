@@ -80,6 +80,10 @@ class DuplicateChannelCheck:
         self._calm = 0
         return not self._is_dry
 
+    def rest(self) -> None:
+        """A step without speech has passed, so the next one does not follow from the last."""
+        self._earlier = self._earlier[:0]
+
     def _shares(self, spectra: np.ndarray) -> np.ndarray:
         """For each pair, the share of the sound that would be diffuse if they were two, and its standard error."""
         first = spectra[self._pairs[:, 0]]

@@ -28,9 +28,8 @@ _XY_LEAST_SCATTER = 0.035  # of the bass's phases: one less their coherence
 _XY_SURE_SCATTER = 0.13
 _XY_SCATTER_SHARE = 0.6  # of the treble's scatter
 _XY_TREBLE_COSINE = 0.45
-_WIDEST_M = (
-    0.12  # Beyond it, a head between the microphones can look like crossed capsules, or a codec at work.
-)
+# Beyond it, a head between the microphones can look like crossed capsules, or a codec at work.
+_WIDEST_M = 0.12
 _CODEC_EXCESS = 0.05
 _CODEC_BASS_LEAD_SAMPLES = 0.2
 _CODEC_QUIET_SHARE = 0.2  # of the quiet treble that is in phase

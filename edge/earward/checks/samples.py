@@ -8,9 +8,6 @@ from earward.step import Step
 _LARGEST_SAMPLE = 1e5  # Far beyond it, products of powers overflow float32.
 _INTEGER_FACTOR = 2.0**-15  # It brings the scales of 16, 24 and 32 bits all under that.
 _LOUDEST_FLOAT = 4.0  # A choice: 12 dB over full scale.
-_LOPSIDED = (
-    0.1  # A choice: 20 dB, which only a head's shadow comes near. It has the other checks look at once.
-)
 
 
 class SampleStage(Stage):
@@ -29,8 +26,7 @@ class SampleStage(Stage):
     def process(self, step: Step) -> None:
         peaks = np.abs(step.samples).max(axis=1)
         step.peak = float(peaks.max())
-        of_microphones = peaks.tolist()[: step.microphone_count]
-        step.is_lopsided = min(of_microphones) <= _LOPSIDED * max(of_microphones)
+        step.peaks = peaks.tolist()
         self._choose_factor(step.samples, step.peak)
         if self._factor != 1:
             step.samples = step.samples * np.float32(self._factor)

@@ -26,11 +26,13 @@ _CALIBRATED_GROWTH = 4.0
 
 
 class TrustStage(Stage):
-    """Args:
-    array: as it is wired, with any reference.
-    vad: the windows that it is shown hold speech.
-    most_growth: a delay that is longer than so many times what the spacing gives is a fault.
-    array_stage: has put the channels in order and left out the faulty ones, if there are more than two.
+    """It lowers a step's trust, and keeps the `faults`.
+
+    Args:
+        array: as it is wired, with any reference.
+        vad: the windows that it is shown hold speech.
+        most_growth: a delay that is longer than so many times what the spacing gives is a fault.
+        array_stage: has put the channels in order and left out the faulty ones, if there are more than two.
     """
 
     slot = Slot.TRUST
@@ -98,7 +100,8 @@ class TrustStage(Stage):
         window = step.speech or step.wanted
         if step.is_repeat and not step.left_out:  # The window has been judged, and only the samples are new.
             is_sharp = self._delays is not None and self._delays.is_sharp
-            is_sound = self._wiring.trust(step.microphones, step.peak, self._vad, is_sharp, step.is_lopsided)
+            is_sound = self._wiring.passes(step.microphones, step.peak, self._vad, is_sharp, step.is_lopsided)
+            is_sound = is_sound and not self._seem_duplicates(step.microphones, step.left_out)
             step.trust = min(step.trust, self._last_trust if is_sound else Trust.FAULTY)
             return
         trust = self._judge(step, window)
@@ -127,12 +130,13 @@ class TrustStage(Stage):
             samples[list(step.left_out)] = 0
         if window is None:
             self._wiring.rest(samples)
+            self._duplicates.rest()
             return Trust.FULL  # There is nothing to doubt.
         assert step.device is not None
         likeliest_deg = float(self._model.grid.angles_deg[window.probabilities.argmax()])
         has_moved = self._has_moved(likeliest_deg)
         fit, is_sharp = self._judge_delays(window, step.device, step.left_out, has_moved)
-        is_sound = self._wiring.trust(samples, step.peak, self._vad, is_sharp, has_moved or step.is_lopsided)
+        is_sound = self._wiring.passes(samples, step.peak, self._vad, is_sharp, has_moved or step.is_lopsided)
         if self._phases and window.verdict:
             self._phases.hear(*window.features, likeliest_deg)
         if not is_sound or self._seem_duplicates(samples, step.left_out) or self._has_fault(window):
@@ -157,7 +161,8 @@ class TrustStage(Stage):
         """How they fit the microphones, and whether one stands out."""
         if self._delays is None or left_out:
             return Fit.GOOD, False
-        is_urgent = has_moved or (self._array_stage is not None and self._array_stage.suspects_order)
+        suspects_order = self._array_stage is not None and self._array_stage.suspects_order
+        is_urgent = has_moved or suspects_order or self._wiring.needs_proof
         return self._delays.hear(window, device, is_urgent), self._delays.is_sharp
 
     def _seem_duplicates(self, samples: np.ndarray, left_out: frozenset[int]) -> bool:

@@ -24,7 +24,9 @@ _RUINED_SHARE = 0.25
 _FRAME = 384
 _LOW_HZ = (146, 208, 271, 333)  # above mains hum, and too low for any direction to turn the phase over
 _WIDE_M = 0.12  # from this spacing on, an echo can do so for a moment
-WIDEST_M = 0.21  # and from this one, a talker can
+_WIDE_POLARITY_LOOKS = 8  # so there the polarity is averaged,
+_WIDE_INVERTED = 0.4  # and less of it is asked for
+WIDEST_M = 0.21  # From this spacing on, a talker can turn the phase over.
 _SILENCE_STRIDE = 10
 _RECOVERY_STEPS = 3  # until no faulty step is left in the model's window
 _DOUBT_STEPS = 6  # of speech without a sign that both channels hear the same sound
@@ -79,7 +81,8 @@ class WiringCheck:
         self._phase_tells = spacing_m <= WIDEST_M
         self._least_ratio = _SHADED_RATIO if spacing_m > _WIDE_M else _UNEQUAL_RATIO
         self._polarity = 0.0  # a running mean of the coherence's real part
-        self._polarity_memory, self._inverted_below = (8, -0.4) if spacing_m > _WIDE_M else (1, -_RELATED)
+        self._polarity_memory = _WIDE_POLARITY_LOOKS if spacing_m > _WIDE_M else 1
+        self._inverted_below = -_WIDE_INVERTED if spacing_m > _WIDE_M else -_RELATED
         self._lasting = 0j
         self._speech_steps = 0
         self._suspect: Fault | None = None
@@ -88,6 +91,7 @@ class WiringCheck:
         self._hold = 0
         self._silent_steps = 0
         self._level_steps = 0
+        self.needs_proof = False  # At the last look, the bass did not show that the channels are related.
         self._calm_looks = 0
         self._steps_to_look = 0
         self._loudest = np.zeros(microphones)
@@ -112,7 +116,7 @@ class WiringCheck:
         if self._silent_steps % _SILENCE_STRIDE == 0:
             self._judge_wiring(samples, speech=False)
 
-    def trust(
+    def passes(
         self,
         samples: np.ndarray,
         peak: float,
@@ -127,7 +131,8 @@ class WiringCheck:
         self._steps_to_look -= 1
         if is_urgent or self._steps_to_look <= 0:
             self._judge_wiring(samples, speech, is_sharp)
-            self._calm_looks = 0 if self._suspect or self._unclear else self._calm_looks + 1
+            is_calm = not (self._suspect or self._unclear or self.needs_proof)
+            self._calm_looks = self._calm_looks + 1 if is_calm else 0
             self._steps_to_look = _CALM_STRIDE if self._calm_looks >= _CALM_LOOKS else 1
         ruined = peak >= _FULL_SCALE and self._count_clipping(samples, peak) > _RUINED_SHARE
         self._level_steps += 1
@@ -182,6 +187,7 @@ class WiringCheck:
         if residual < max(IDENTICAL_RESIDUAL, rounding):
             return self._suspect_of(Fault(Kind.IDENTICAL if cross > 0 else Kind.INVERTED))
         coherence = complex(np.vdot(low[0], low[1])) / math.sqrt(low0 * low1) if self._phase_tells else 1.0
+        self.needs_proof = abs(coherence) <= _RELATED
         coherence = 1.0 if is_sharp else coherence
         self._polarity += (coherence.real - self._polarity) / self._polarity_memory
         if self._polarity < self._inverted_below:

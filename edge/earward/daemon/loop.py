@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from earward.audio.sources import Block, Source
 from earward.daemon.health import HealthWatch
 from earward.localizer import Localizer
-from earward.messages import Estimate, Event, Status, TalkerCount, Talkers, Utterance
+from earward.messages import Estimate, Event, Speech, Status, TalkerCount, Talkers, Utterance
 from earward.sinks.lines import LineWriter
 from earward.sinks.publisher import Publisher
 
@@ -107,9 +107,7 @@ class Daemon:
     def _follow(self, mute: "MuteSwitch") -> None:
         for change in mute.take_changes():
             if change.muted:
-                self._publish_events(
-                    [each for each in self._localizer.flush() if not _tells_a_direction(each)]
-                )
+                self._publish_events([each for each in self._localizer.flush() if _says_nobody_talks(each)])
             self._is_muted = change.muted
             self._publish([change])
 
@@ -149,8 +147,9 @@ def _with_time(event: Event, start: float) -> Event:
     return replace(event, time=start + (event.end if isinstance(event, Utterance) else event.t))
 
 
-def _tells_a_direction(event: Event) -> bool:
-    return hasattr(event, "azimuth_deg") or bool(getattr(event, "talkers", ()))
+def _says_nobody_talks(event: Event) -> bool:
+    """Of what a flush gives, nothing else may follow a mute."""
+    return isinstance(event, Speech) or getattr(event, "talkers", None) == ()
 
 
 @contextmanager

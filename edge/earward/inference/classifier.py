@@ -112,9 +112,8 @@ class Model:
         self.is_stock = graph.is_stock
         self.is_mirrored = graph.is_mirrored
         self.array = graph.array
-        self.spacing_m = (
-            graph.array.span_m
-        )  # of an array, between the two microphones that are farthest apart
+        # of an array, between the two microphones that are farthest apart
+        self.spacing_m = graph.array.span_m
         self.grid = AngleGrid(graph.angles_deg)
         self.odds = graph.odds
         self.device = Device.measuring(self.spacing_m)

@@ -14,7 +14,6 @@ from earward.framing import BINS, FREQUENCIES_HZ, RATE_HZ
 # head's to use as it likes. Two are fixed: all that is audible, and what is dying away, which is reverberation.
 DIRECT_POOL = 0
 AUDIBLE_POOL = 3
-TAIL_POOL = 4
 
 SUMS_SHAPE = (5, 4, BINS)  # by pool: of weight x (cos, sin, balance, 1). A step's summary begins with these.
 SUMS_SIZE = int(np.prod(SUMS_SHAPE))
@@ -25,7 +24,6 @@ LAGS_SAMPLES = np.linspace(-16, 16, 385)
 # By lag: the share of fair and of sharp windows; and over the fair ones, 4 bands' leftover phase and 2 balances.
 LAG_ROWS = 8
 FIELD_SHAPE = (2, 4, BINS)  # the sums of the two fixed pools
-EVIDENCE_SIZE = 1 + LAG_ROWS * len(LAGS_SAMPLES) + int(np.prod(FIELD_SHAPE))
 
 # Set by hand. The stored networks were trained with them, so they cannot change.
 _BAND_STARTS = (0, 16, 32, 64)
@@ -54,7 +52,10 @@ def as_a_pair(summary: np.ndarray, pair: int, pairs: int) -> np.ndarray:
 
 
 def gather(summaries: np.ndarray) -> np.ndarray:
-    """From `(n, summary_size)`, each the sum of two steps of speech, to `(EVIDENCE_SIZE,)`."""
+    """From `(n, summary_size)`, each the sum of two steps of speech, to one vector.
+
+    That holds their count, the rows by lag, and the sums of the two fixed pools.
+    """
     sums = summaries[:, :SUMS_SIZE].reshape(-1, *SUMS_SHAPE)
     cos, sin, balances, weights = sums[:, DIRECT_POOL].swapaxes(0, 1)
     phasors = np.empty(cos.shape, np.complex64)

@@ -190,7 +190,6 @@ class NetworkStage(Stage):
             self._steps_since_speech = 0
             return self._gate.judge(probability) if self._confirms else Verdict.SURE
         if self._confirms and is_narrowband(step.spectra[-1].power):
-            return (
-                self._gate.judge()
-            )  # The network has learned that a voice has bass, so Silero decides alone.
+            # The network has learned that a voice has bass, so Silero decides alone.
+            return self._gate.judge()
         return Verdict.OTHER

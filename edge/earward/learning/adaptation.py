@@ -90,7 +90,7 @@ class AdaptationStage(Stage):
         return 1 if self._seeks_early_skew else 2 * _BATCH_WINDOWS - len(self._likeliest_cells)
 
     def process(self, step: Step) -> None:
-        window = step.teaching
+        window = step.learnable
         if window is None:
             return
         if not step.is_repeat and self._finds_early_skew(window.history):

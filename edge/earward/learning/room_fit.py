@@ -90,7 +90,7 @@ class RoomFitStage(Stage):
         return cls(decoder, model.info.room_match)
 
     def process(self, step: Step) -> None:
-        window = step.teaching
+        window = step.learnable
         if window is None:
             return
         index = int(window.probabilities.argmax())

@@ -87,7 +87,7 @@ def _binned(running_sums: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 
 class Views:
-    """Of `evidence (n, EVIDENCE_SIZE)`. The other arguments are numbers or `(n, 1)`.
+    """Of `evidence`, with a row from `gather` for each session. The other arguments are numbers or `(n, 1)`.
 
     Training pretends to an `added_skew` that the audio does not have, and to reverberation that shows a size
     which is off by the factor `stretch`.

@@ -5,7 +5,7 @@ import time
 from collections import deque
 from typing import Any, NamedTuple
 
-from earward.messages import Message, Speech, Talkers
+from earward.messages import Speech
 
 CAPACITY = 256  # about 25 s of speech
 
@@ -17,15 +17,15 @@ class _Entry(NamedTuple):
 
 def _is_a_state(message: Any) -> bool:
     """Whether a reader that missed it would stay wrong, and believe that someone still talks, for example."""
-    is_the_last_list = isinstance(message, Talkers) and not message.talkers
-    return message.retained or isinstance(message, Speech) or is_the_last_list
+    is_the_last_list = getattr(message, "talkers", None) == ()
+    return getattr(message, "retained", False) or isinstance(message, Speech) or is_the_last_list
 
 
 class Backlog:
     """Drops the oldest message when full, and those that are stale. It keeps the last of each state, such as a mute."""
 
     def __init__(self) -> None:
-        self._states: dict[str, Message] = {}
+        self._states: dict[type, Any] = {}
         self._entries: deque[_Entry] = deque()
         self.dropped = 0
 
@@ -52,6 +52,6 @@ class Backlog:
         if not _is_a_state(oldest):
             self.dropped += 1
             return
-        if self._states.pop(oldest.topic, None) is not None:
+        if self._states.pop(type(oldest), None) is not None:
             self.dropped += 1
-        self._states[oldest.topic] = oldest
+        self._states[type(oldest)] = oldest

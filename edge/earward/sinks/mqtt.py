@@ -25,9 +25,8 @@ _FIRST_RETRY_S = 1
 _LAST_RETRY_S = 30
 _FIRST_ATTEMPT_S = 2.5
 _WRITE_S = 2.0
-_PROBE_TOPIC = (
-    "probe"  # A broker must answer an UNSUBSCRIBE, even of a topic that nobody uses (MQTT 3.1.1, 3.10.4).
-)
+# A broker must answer an UNSUBSCRIBE, even of a topic that nobody uses (MQTT 3.1.1, 3.10.4).
+_PROBE_TOPIC = "probe"
 
 
 def _send_without_delay(client: Client, userdata: Any, channel: Any) -> None:

@@ -14,9 +14,8 @@ class Elevations:
     def __init__(self, grid: AngleGrid, memory: float) -> None:
         self._kept = 1 - 1 / memory
         self._cell_deg = 360 / len(grid.angles_deg)
-        cells_deg = (
-            np.arange(len(grid.angles_deg))[:, None] * self._cell_deg - 180
-        )  # Only circles have elevations.
+        # Only circles have elevations.
+        cells_deg = np.arange(len(grid.angles_deg))[:, None] * self._cell_deg - 180
         self._near = (np.abs(grid.offsets_deg(grid.angles_deg, cells_deg)) < _NEAR_DEG).astype(np.float32)
         self._sums: np.ndarray | None = None
 

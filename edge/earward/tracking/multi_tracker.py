@@ -85,9 +85,8 @@ class _Claims(NamedTuple):
 
     near: np.ndarray  # (tracks, angles): their share of the votes
     unclaimed: np.ndarray  # (angles,)
-    moments: (
-        np.ndarray
-    )  # (tracks, 3, angles): give the weight, mean and square of the offsets within their reach
+    # (tracks, 3, angles): give the weight, mean and square of the offsets within their reach
+    moments: np.ndarray
     masks: np.ndarray  # (tracks, 2, angles): within 10 degrees, and nearer than another track may be
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,6 @@ class Peak(NamedTuple):
 class Snapshot:
     """Its angles are published ones. It has no topic, and goes only to the sinks that ask for it."""
 
-    retained: ClassVar[bool] = False
     t: float
     talkers: tuple[Talker, ...] = ()
     peaks: tuple[Peak, ...] = ()  # the strongest first

@@ -19,7 +19,7 @@ _HALF_BLIND = 0.5  # of the confidence, where one of two sides that sound alike 
 _KEPT_WINDOWS = 400  # more than the longest utterance has
 
 
-class Follower(Protocol):
+class EventTracker(Protocol):
     """Turns windows into events: `OneTalker` or `SeveralTalkers`."""
 
     talkers: tuple[Talker, ...]
@@ -34,16 +34,18 @@ class Follower(Protocol):
 class TrackStage(Stage):
     slot = Slot.TRACK
 
-    def __init__(self, follower: Follower) -> None:
-        self._follower = follower
+    def __init__(self, event_tracker: EventTracker) -> None:
+        self._event_tracker = event_tracker
 
     def process(self, step: Step) -> None:
         window = step.tracked
-        step.events += self._follower.hear(window, step.t) if window else self._follower.wait(step.t)
-        step.talkers = self._follower.talkers
+        step.events += (
+            self._event_tracker.hear(window, step.t) if window else self._event_tracker.wait(step.t)
+        )
+        step.talkers = self._event_tracker.talkers
 
     def flush(self, gap: Gap) -> None:
-        gap.events += self._follower.finish(gap.t)
+        gap.events += self._event_tracker.finish(gap.t)
 
 
 class ConfidenceStage(Stage):

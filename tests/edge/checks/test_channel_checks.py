@@ -114,6 +114,15 @@ def test_a_real_array_has_no_wiring_fault(shared_data):
                 assert {fault.kind for fault in localizer.faults} <= {"quiet"}, (path, pair)
 
 
+@pytest.mark.parametrize("voice", range(4))
+def test_one_microphone_twice_stays_named_through_steps_that_are_skipped(voice):
+    heard = 4 * scene(Array.pair(0.059), 10, (voice, 30, 0.5, 10))[:, :1] * [1, 0.8]
+    localizer = Localizer()
+    estimates = localizer.process(heard + np.random.default_rng(voice).normal(0, 2e-3, heard.shape))
+    assert list(map(str, localizer.faults)) == ["channels 0 and 1 are identical"]
+    assert [each for each in estimates if each.confidence > 0.5] == []
+
+
 def test_the_shadow_of_a_head_is_no_fault_though_that_gap_is_one_on_a_board():
     shaded = changed(lambda a, b: (a, 0.18 * b))
     head, board = Localizer(spacing_mm=175), Localizer()

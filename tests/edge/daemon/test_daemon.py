@@ -10,10 +10,11 @@ from earward.audio.sources import Block, Source
 from earward.daemon import health
 from earward.daemon.loop import Daemon
 from earward.daemon.mute import MuteSwitch
-from earward.messages import Estimate, Mute, Speech, Status
+from earward.messages import Estimate, Mute, Speech, Status, Talker
 from earward.sinks import publisher
 from earward.sinks.backlog import CAPACITY, Backlog
 from earward.sinks.lines import LineWriter
+from earward.tracking.snapshots import Snapshot
 from housed import SPACING_MM, SPHERE_GROWTH, conversation
 from listening import PATIENCE_S, payloads, wait_until
 from talker import hush, talk
@@ -35,6 +36,14 @@ class Script(Source):
                 yield act
             else:
                 yield from map(Block, np.array_split(act, len(act) // 4000))
+
+
+def test_a_backlog_drops_a_readers_stale_messages_but_keeps_that_nobody_talks():
+    backlog = Backlog()
+    for message in (object(), Snapshot(1, (Talker(1, 30, 0.9, True),)), Snapshot(2)):
+        backlog.put(message, fresh_for_s=-1)
+    backlog.drop_stale()
+    assert (backlog.dropped, backlog.take(), len(backlog)) == (2, Snapshot(2), 0)
 
 
 class Recorder:

@@ -57,9 +57,8 @@ class Comparison:
     microphones: Microphones
     track: np.ndarray  # for each window, which labelled recording or piece of audio it is from
     t: np.ndarray  # and the second at which it ends
-    model_shares: dict[str, float] = field(
-        default_factory=dict
-    )  # of the labelled windows, by each model alone
+    # of the labelled windows, by each model alone
+    model_shares: dict[str, float] = field(default_factory=dict)
 
     @property
     def estimated_share(self) -> float:

@@ -112,9 +112,8 @@ def random_position(rng: np.random.Generator, room: Room) -> np.ndarray:
     """A place for a source: level with the microphones, or at a sitting or standing talker's height."""
     bearing = rng.uniform(0, 2 * np.pi)
     is_level = rng.random() < 0.35
-    is_steep = (
-        not (is_level or room.body.array.is_line) and rng.random() < 0.25
-    )  # as from a desk or a ceiling
+    # as from a desk or a ceiling
+    is_steep = not (is_level or room.body.array.is_line) and rng.random() < 0.25
     for attempt in range(1000):
         if attempt % 10 == 9:
             bearing = rng.uniform(0, 2 * np.pi)

@@ -145,9 +145,8 @@ def main(speech: tuple[Path, ...], noise: tuple[Path, ...]) -> None:
     voices, noises = (
         [read_mono(path) for folder in folders for path in find_audio(folder)] for folders in (speech, noise)
     )
-    noises += [
-        each for each in noises if len(each) > 10 * RATE_HZ
-    ] * 15  # so that the few long ones are heard
+    # so that the few long ones are heard
+    noises += [each for each in noises if len(each) > 10 * RATE_HZ] * 15
     rng = np.random.default_rng(0)
     torch.manual_seed(0)
     inputs, classes = (

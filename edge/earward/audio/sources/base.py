@@ -59,9 +59,8 @@ class SourceSettings:
 
 
 class Block(NamedTuple):
-    samples: (
-        np.ndarray
-    )  # float32 (n, inputs) at 16 kHz; n is 0 while a source waits, so that its reader can stop
+    # float32 (n, inputs) at 16 kHz; n is 0 while a source waits, so that its reader can stop
+    samples: np.ndarray
     lost_samples: int = 0  # about how many are missing before these; any number above 0 marks a gap
 
 

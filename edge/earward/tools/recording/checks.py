@@ -88,7 +88,7 @@ def examine(
     for step in steps_of([samples]):
         estimates += (heard := localizer.process(step.T))
         if monitor and heard:
-            monitor.trust(step[:2], float(np.abs(step[:2]).max()))
+            monitor.passes(step[:2], float(np.abs(step[:2]).max()))
         elif monitor:
             monitor.rest(step[:2])
         faults += (monitor or localizer).faults
