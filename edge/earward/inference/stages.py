@@ -101,7 +101,7 @@ class NetworkStage(Stage):
         self.model = model
         self._features = FeatureStage(model)
         # Only those networks add up their steps, so that one can be left out.
-        self._skipper = StepSkipper() if skips and model.features is FEATURES_2 else None
+        self._skipper = StepSkipper(len(model.array)) if skips and model.features is FEATURES_2 else None
         self._last_window: Window | None = None
         self._vad = vad
         self._confirms = vad and confirm_speech

@@ -30,10 +30,9 @@ _STILL_MEMORY = 0.85
 _STILL_SCORE = 6
 _MOST_SCORE = 12
 _MOVE_PENALTY = 2
-_RISEN_SHARES = (
-    0.8,
-    0.5,
-)  # of the bins, from which the first step after a window is not skipped, and the second
+# If this share of the bins has risen, a step is not skipped. There is one for each step in a row that may be.
+_RISEN_SHARES_OF_A_PAIR = (0.8, 0.5)
+_RISEN_SHARES_OF_AN_ARRAY = (0.6,)  # Its errors are so small that a second skip added 2 % to them.
 
 
 def is_narrowband(power: np.ndarray) -> bool:
@@ -115,7 +114,8 @@ class StepSkipper:
     more degrees where the microphones tell fewer apart. A score counts the windows that agree, less those that do not.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, microphones: int) -> None:
+        self._risen_shares = _RISEN_SHARES_OF_A_PAIR if microphones == 2 else _RISEN_SHARES_OF_AN_ARRAY
         self._usual: np.ndarray | None = None  # a running mean of the probabilities
         self._score = 0
         self._is_still = False
@@ -139,9 +139,11 @@ class StepSkipper:
 
     def skips(self, spectra: Spectra) -> bool:
         """Whether to leave this step out. A new talker raises the power, and so is heard at once."""
-        if not self._is_still or self._skipped == len(_RISEN_SHARES):
+        if not self._is_still or self._skipped == len(self._risen_shares):
             return False
-        if np.count_nonzero(spectra.power > self._power) >= _RISEN_SHARES[self._skipped] * len(self._power):
+        if np.count_nonzero(spectra.power > self._power) >= self._risen_shares[self._skipped] * len(
+            self._power
+        ):
             return False
         self._skipped += 1
         return True
