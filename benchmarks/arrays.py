@@ -63,7 +63,7 @@ def score(session: Session, path: Path | None, odas: Odas | None, figures: Figur
     model = Model(path, array=session.array)
     rows: dict[str, Any] = {
         AT_ONCE: model,
-        ADAPTED: partial(listener, model, smooth=False, adapt=True),
+        ADAPTED: partial(listener, model, smooth=False, adapt=model.can_adapt),
         TRACKED: partial(listener, model),
     }
     comparison = Evaluator.of_audio([(session.samples, session.labels)], session.array).compare(
