@@ -31,6 +31,7 @@ LAYERS = (
     "audio",
     "inference model old_formats.stock_model_1",
     "checks cancelling learning tracking",
+    "voice",
     "localizer",
     "sinks",
     "daemon",

@@ -121,6 +121,8 @@ class Localizer:
         picked: the blocks hold only the channels that are listened to, in their order, as a `Source` gives them.
         most_growth: a delay that is longer than so many times what the spacing gives is a fault, not a housing.
         is_spacing_a_guess: keep the confidence low. Listening cannot tell that a pair is closer than it is said to be.
+        voice: `events` gives the talker's `Voice` too.
+        voice_toward: the azimuth from which to take that voice. By default it follows whoever talks.
     """
 
     def __init__(
@@ -144,6 +146,8 @@ class Localizer:
         picked: bool = False,
         most_growth: float = HOUSING_GROWTH,
         is_spacing_a_guess: bool = False,
+        voice: bool = False,
+        voice_toward: float | None = None,
     ) -> None:
         check_limits("The audio", rate_hz, 2)
         model = _model_for(model, None if spacing_mm is None else spacing_mm / 1000, array)
@@ -191,6 +195,8 @@ class Localizer:
             self._add_adaptation(state)
         elif adapt:
             log.warning("%s cannot adapt: %s. Leave out --adapt.", model.path, _why_it_cannot_adapt(model))
+        if voice or voice_toward is not None:
+            self._add_voice(voice_toward)
         self._wired_stages: list[Stage] = []
         self._wire(with_reference("the audio", MAX_CHANNELS, self.array, reference))
 
@@ -215,6 +221,12 @@ class Localizer:
             file = state if isinstance(state, DeviceFile) else DeviceFile(Path(state), hardware)
             self._network.adopt(file.saved or self._model.device)
         self.pipeline.add(AdaptationStage(self._network.model, self._network.adopt, file))
+
+    def _add_voice(self, toward: float | None) -> None:
+        from earward.voice.readers import VoiceReader
+
+        aim = None if toward is None else lambda: toward
+        self.pipeline.readers.append(VoiceReader(self._model, self.mounting, aim))
 
     def _wire(self, array: Array) -> None:
         """Make the stages that depend on which channels there are. The first block may show fewer than a board has."""

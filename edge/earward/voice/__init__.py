@@ -1,0 +1,1 @@
+"""The talker's voice, without the rest of the room. See docs/voice.md."""
