@@ -276,8 +276,12 @@ class Localizer:
         events = self._run(self._resampler.flush())
         self._frames += lost_frames
         self._position = round(self._frames * RATE_HZ / self._rate_hz)
+        rest = self._cutter.rest
         self._cutter = StepCutter()
-        return events + self.pipeline.flush(Gap(self.t, is_the_end=not lost_frames))
+        gap = Gap(
+            self.t, is_the_end=not lost_frames, rest=None if rest is None else self.microphones_of(rest).T
+        )
+        return events + self.pipeline.flush(gap)
 
     def _check_shape(self, shape: tuple[int, ...]) -> None:
         is_transposed = (

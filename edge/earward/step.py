@@ -117,4 +117,6 @@ class Gap:
 
     t: float  # at its end
     is_the_end: bool
+    # (microphones, frames): the samples after the last step, which did not fill another. No check has seen them.
+    rest: np.ndarray | None = None
     events: list[Event] = field(default_factory=list)

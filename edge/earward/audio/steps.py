@@ -41,6 +41,11 @@ class StepCutter:
         self._held: list[np.ndarray] = []
         self._frames = 0
 
+    @property
+    def rest(self) -> np.ndarray | None:
+        """`(frames, channels)`: what is held back, if anything is."""
+        return np.concatenate(self._held) if self._held else None
+
     def push(self, samples: np.ndarray) -> np.ndarray:
         """Take `(frames, channels)`, and return the float32 `(steps, channels, STEP_SAMPLES)` that it completes."""
         self._frames += len(samples)
