@@ -23,6 +23,8 @@ def _as_default(option: click.Parameter, values: list[str], folder: Path) -> str
     value = ",".join(values)
     if not value:
         raise click.BadParameter("the value is missing.")
+    if value == "-" and isinstance(option.type, click.Path) and option.type.allow_dash:
+        return value
     is_a_file = option.name == "array" and ("." in value or "/" in value or (folder / value).is_file())
     if isinstance(option.type, click.Path) or is_a_file:
         # Path.expanduser raises for a name such as ~room.onnx.

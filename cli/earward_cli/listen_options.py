@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from earward_cli.option_types import number, together
+from earward_cli.voice_options import voice_options
 
 # Not checked for reading here: doctor and record share the settings, and may not read the login.
 _FILE: dict[str, Any] = {"type": click.Path(readable=False, path_type=Path), "metavar": "FILE"}
@@ -29,7 +30,7 @@ listen_options = together(
         "--talkers",
         type=click.IntRange(1, 4),
         metavar="N",
-        help="Follow up to N at once, and list them.  [default: 1; with --odas-tracks, 4]",
+        help="Follow up to N at once, and list them.  [default: 1; with ODAS's tracks or audio, 4]",
     ),
     click.option("--offset-deg", type=number, metavar="DEG", help="Add this to every angle."),
     click.option(
@@ -56,6 +57,13 @@ listen_options = together(
         "--odas-tracks", metavar="HOST:PORT", help="Also send the talkers there, as ODAS sends its tracks."
     ),
     click.option("--odas-potentials", metavar="HOST:PORT", help="Likewise, ODAS's potential sources."),
+    click.option(
+        "--odas-separated", metavar="HOST:PORT", help="Likewise, its audio: a channel for each track."
+    ),
+    click.option(
+        "--odas-postfiltered", metavar="HOST:PORT", help="Likewise, that audio after the post-filter."
+    ),
+    voice_options,
     click.option("--leds/--no-leds", help="Show the direction on the HAT's LEDs."),
     click.option("--button/--no-button", help="Mute and unmute with the HAT's button."),
     click.option("--serial", metavar="PATH", help="Send the direction to a microcontroller on this port."),

@@ -1,5 +1,9 @@
 """The outputs of listen beside stdout, and the mute that some of them work. Each is imported only if it is on."""
 
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -7,9 +11,15 @@ from typing import TYPE_CHECKING, Any
 
 from earward.audio.sources import Source
 from earward.localizer import Localizer
+from earward.messages import topic_prefix
+from earward.sinks.lines import LineWriter
 
 if TYPE_CHECKING:
     from earward.daemon.mute import MuteSwitch
+    from earward.inference.classifier import Model
+    from earward.sinks.audio_stream import AudioSink, AudioStream
+    from earward.sinks.odas_slots import SlotReader
+    from earward_cli.voice_outputs import VoiceOutputs
 
 
 @dataclass(frozen=True)
@@ -22,25 +32,54 @@ class OutputSettings:
     discovery: bool
     odas_tracks: str | None
     odas_potentials: str | None
+    odas_separated: str | None
+    odas_postfiltered: str | None
+    voice: Path | None
+    voice_source: str | None
+    force: bool
     leds: bool
     button: bool
     serial: str | None
 
+    @property
+    def has_voice(self) -> bool:
+        return self.voice is not None or self.voice_source is not None
+
+    @property
+    def has_odas_slots(self) -> bool:
+        """Whether an output has a slot for each talker."""
+        return bool(self.odas_tracks or self.odas_separated or self.odas_postfiltered)
+
+
+def _feed_addresses(settings: OutputSettings) -> dict[str, tuple[str, int]]:
+    given = {
+        "tracks": settings.odas_tracks,
+        "potentials": settings.odas_potentials,
+        "separated": settings.odas_separated,
+        "postfiltered": settings.odas_postfiltered,
+    }
+    texts = {name: text for name, text in given.items() if text is not None}
+    if not texts:
+        return {}
+    from earward.sinks.odas_feed import USUAL_PORTS, parse_address
+
+    return {name: parse_address(text, USUAL_PORTS[name]) for name, text in texts.items()}
+
 
 class Outputs:
-    """It checks the addresses at once, so that a mistake shows before any microphone is waited for."""
+    """It checks the addresses and paths at once, so that a mistake shows before any microphone is waited for."""
 
-    def __init__(self, settings: OutputSettings, node: str) -> None:
+    def __init__(self, settings: OutputSettings, node: str, inputs: Sequence[str], real_time: bool) -> None:
         self._settings = settings
         self._node = node
-        self._feed_addresses: dict[str, tuple[str, int]] = {}
-        if settings.odas_tracks is not None or settings.odas_potentials is not None:
-            from earward.sinks.odas_feed import POTENTIALS_PORT, TRACKS_PORT, parse_address
+        self._feed_addresses = _feed_addresses(settings)
+        self._slots: SlotReader | None = None
+        self._voice: VoiceOutputs | None = None
+        if settings.has_voice:
+            from earward_cli import voice_outputs
 
-            if settings.odas_tracks is not None:
-                self._feed_addresses["tracks"] = parse_address(settings.odas_tracks, TRACKS_PORT)
-            if settings.odas_potentials is not None:
-                self._feed_addresses["potentials"] = parse_address(settings.odas_potentials, POTENTIALS_PORT)
+            self._voice = voice_outputs.VoiceOutputs(settings.voice, settings.voice_source)
+            self._voice.check(inputs, real_time, settings.force)
         self._broker = None
         if settings.mqtt is not None:
             from earward.extras import require
@@ -48,6 +87,11 @@ class Outputs:
 
             require("mqtt")
             self._broker = find_broker(settings.mqtt, settings.mqtt_credentials, settings.mqtt_ca)
+
+    def open_lines(self) -> LineWriter:
+        """On stdout, unless the voice goes there."""
+        stream = sys.stderr if self._voice and self._voice.takes_stdout else sys.stdout
+        return LineWriter(stream.fileno() if stream else None, topic_prefix(self._node))
 
     def open_mute(self, state: Path | None) -> "MuteSwitch | None":
         """None if nothing can mute, show the mute, or has left one behind."""
@@ -80,6 +124,43 @@ class Outputs:
             sinks += self._odas_feeds(source, localizer, offset_deg, is_mirrored)
         return sinks
 
+    @contextmanager
+    def open_streams(
+        self, localizer: Localizer, model: "Model", mute: "MuteSwitch | None", stop: threading.Event
+    ) -> "Iterator[list[AudioStream]]":
+        """The outputs of audio. It adds to the localizer any reader that they need, but for the voice's."""
+        with ExitStack() as stack:
+            streams = []
+            for sink in self._audio_sinks(localizer, model):
+                from earward.sinks import audio_stream
+
+                stream = audio_stream.AudioStream(sink, lambda: mute is not None and mute.muted, stop)
+                streams.append(stack.enter_context(stream))
+            yield streams
+
+    def _audio_sinks(self, localizer: Localizer, model: "Model") -> "Iterator[AudioSink]":
+        """One at a time, so that each is closed if the next cannot be opened."""
+        if self._feed_addresses.keys() & {"separated", "postfiltered"}:
+            from earward.sinks.odas_audio import PIECES, ChannelReader, OdasAudio
+            from earward.voice.readers import TalkerVoicesReader
+
+            voices = TalkerVoicesReader(model, localizer.mounting)
+            localizer.pipeline.readers.append(ChannelReader(voices, self._slot_reader(localizer)))
+            for name, address in self._feed_addresses.items():
+                if name in PIECES:
+                    yield OdasAudio(address, PIECES[name])
+        if self._voice:
+            yield from self._voice.open_sinks()
+
+    def _slot_reader(self, localizer: Localizer) -> "SlotReader":
+        """All of ODAS's streams share one."""
+        from earward.sinks.odas_slots import SlotReader
+
+        if self._slots is None:
+            self._slots = SlotReader(localizer.grid, localizer.mounting)
+            localizer.pipeline.readers.append(self._slots)
+        return self._slots
+
     def _bridge(self, source: Source, mute: "MuteSwitch", offset_deg: float) -> list[Any]:
         from earward_bridge import open_bridge
 
@@ -109,11 +190,12 @@ class Outputs:
     ) -> list[Any]:
         from earward.sinks.odas_feed import OdasFeed
         from earward.sinks.odas_format import OdasFormat
-        from earward.tracking.snapshots import SnapshotReader
 
-        localizer.pipeline.readers.append(SnapshotReader(localizer.grid, localizer.mounting))
+        self._slot_reader(localizer)
         layout = OdasFormat(
             source.array or localizer.array, offset_deg, is_mirrored and len(localizer.array) > 2
         )
         slots = {"tracks": layout.tracks, "potentials": layout.potentials}
-        return [OdasFeed(address, slots[name]) for name, address in self._feed_addresses.items()]
+        return [
+            OdasFeed(address, slots[name]) for name, address in self._feed_addresses.items() if name in slots
+        ]

@@ -11,16 +11,16 @@ from earward.dataset import load_dataset
 from earward.errors import SettingsError
 from earward.hardware.array import Array, unit_vectors
 from earward.messages import Talker
-from earward.sinks import home_assistant, odas_feed
+from earward.sinks import home_assistant, odas_connection
 from earward.sinks.odas_feed import OdasFeed, parse_address
 from earward.sinks.odas_format import OdasFormat
-from earward.tracking.snapshots import Snapshot
+from earward.sinks.odas_slots import NOBODY, SlottedSnapshot, next_slots
 from earward_cli.main import main
 from listening import earward, payloads, pcm, wait_until
 from odas_reader import Server
 from rooms import SQUARE, scene
 
-ONE = Snapshot(1.0, (Talker(7, 90, 0.9, True, 0),))
+ONE = SlottedSnapshot(1.0, (Talker(7, 90, 0.9, True, 0),), ids=(7, 0, 0, 0))
 
 
 @pytest.fixture(scope="module")
@@ -73,11 +73,11 @@ def test_the_feeds_have_odas_layout_an_object_a_step_and_the_microphones_frame(t
 
 def test_a_line_along_y_gives_vectors_in_its_own_frame_and_tracks_keep_their_slots():
     odas = OdasFormat(Array.of(range(3), [(0, -30, 0), (0, 0, 0), (0, 30, 0)]))
-    assert (
-        '"x": 0.000, "y": 1.000, "z": 0.000'
-        in odas.tracks(Snapshot(0, (Talker(3, 0, 1, True), *ONE.talkers)))[1]
-    )
-    assert [slot[:7] for slot in odas.tracks(ONE)[:2]] == ['"id": 0', '"id": 7']
+    both = SlottedSnapshot(0, (Talker(3, 0, 1, True), *ONE.talkers), ids=next_slots(NOBODY, {3, 7}))
+    assert '"x": 0.000, "y": 1.000, "z": 0.000' in odas.tracks(both)[1]
+    second = SlottedSnapshot(1, ONE.talkers, ids=next_slots(both.ids, {7}))
+    assert [slot[:7] for slot in odas.tracks(second)[:2]] == ['"id": 0', '"id": 7']
+    assert next_slots(second.ids, {7, 9}) == (9, 7, 0, 0)
 
 
 def test_listen_goes_on_with_one_warning_while_nobody_listens():
@@ -100,7 +100,7 @@ def sent(feed):
 
 
 def test_the_feed_comes_back_after_its_reader_and_counts_afresh(monkeypatch):
-    monkeypatch.setattr(odas_feed, "RETRY_S", 0.01)
+    monkeypatch.setattr(odas_connection, "RETRY_S", 0.01)
     first = Server()
     feed = OdasFeed(("127.0.0.1", first.port), OdasFormat(SQUARE).tracks)
     assert sent(feed)

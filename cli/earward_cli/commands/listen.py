@@ -2,7 +2,6 @@
 
 import os
 import signal
-import sys
 import threading
 from dataclasses import replace
 from functools import partial
@@ -43,6 +42,7 @@ def command(
     ignore: tuple[tuple[float, float], ...],
     real_time: bool,
     node: str | None,
+    voice_toward: float | None,
     **output_options: Any,
 ) -> int:
     """Publish the direction of speech, one line per message.
@@ -53,18 +53,21 @@ def command(
     from earward.audio.sources import open_sources
     from earward.daemon.loop import Daemon, stopping_on_signals
     from earward.localizer import Localizer, adapts
-    from earward.messages import node_from, topic_prefix
-    from earward.sinks.lines import LineWriter
+    from earward.messages import node_from
     from earward.tracking.stages import MAX_TALKERS
     from earward_cli.listen_outputs import Outputs, OutputSettings
 
     if node is None:
         node = node_from(os.uname().nodename.partition(".")[0])
-    lines = LineWriter(sys.stdout.fileno() if sys.stdout else None, topic_prefix(node))
     output_settings = OutputSettings(**output_options)
-    outputs = Outputs(output_settings, node)
+    if voice_toward is not None and not output_settings.has_voice:
+        raise click.UsageError(
+            "--voice-toward needs somewhere to send the voice. Add --voice or --voice-source."
+        )
+    outputs = Outputs(output_settings, node, source, real_time)
+    lines = outputs.open_lines()
     if talkers is None:
-        talkers = MAX_TALKERS if output_settings.odas_tracks and smooth else 1
+        talkers = MAX_TALKERS if output_settings.has_odas_slots and smooth else 1
     offset_deg = offset_deg or 0
     source_settings = replace(
         source_settings, waits=True, real_time=real_time, last_device=_last_device(state)
@@ -82,6 +85,8 @@ def command(
             ignore=ignore,
             talkers=talkers,
             is_spacing_a_guess=is_spacing_a_guess(classifier, spacing_mm, audio),
+            voice=output_settings.has_voice,
+            voice_toward=voice_toward,
             **audio.wiring,
         )
         mute = outputs.open_mute(state)
@@ -92,9 +97,12 @@ def command(
             plain = partial(Localizer, classifier, adapt=False, smooth=smooth, vad=vad, **audio.wiring)
             explainer = NoAngleExplainer(audio, plain, vad=vad, has_sectors=bool(ignore))
         stop = threading.Event()
-        with stopping_on_signals(stop) as received:  # From here on an output may be open, and must be closed.
+        with (
+            stopping_on_signals(stop) as received,  # From here on an output may be open, and must be closed.
+            outputs.open_streams(localizer, classifier, mute, stop) as streams,
+        ):
             sinks = outputs.open_sinks(audio, localizer, mute, offset_deg, source_settings.is_mirrored)
-            Daemon(audio, localizer, lines, sinks, mute, explainer, stop).run()
+            Daemon(audio, localizer, lines, sinks, mute, explainer, stop, streams).run()
     return 128 + signal.SIGINT if signal.SIGINT in received else 0
 
 

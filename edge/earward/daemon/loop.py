@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from earward.audio.sources import Block, Source
 from earward.daemon.health import HealthWatch
+from earward.framing import RATE_HZ
 from earward.localizer import Localizer
 from earward.messages import Estimate, Event, Speech, Status, TalkerCount, Talkers, Utterance
 from earward.sinks.lines import LineWriter
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from earward.daemon.mute import MuteSwitch
     from earward.daemon.no_angle import NoAngleExplainer
     from earward.daemon.systemd import Notifier
+    from earward.sinks.audio_stream import AudioStream
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +36,10 @@ def _notifier() -> "Notifier | None":
 
 
 class Daemon:
-    """`localizer` must expect what the source delivers: its `inputs`, picked, at 16 kHz."""
+    """`localizer` must expect what the source delivers: its `inputs`, picked, at 16 kHz.
+
+    The `streams` get its audio. They follow the mute by themselves, and are closed by whoever opened them.
+    """
 
     def __init__(
         self,
@@ -45,12 +50,15 @@ class Daemon:
         mute: "MuteSwitch | None" = None,
         explainer: "NoAngleExplainer | None" = None,
         stop: threading.Event | None = None,
+        streams: "Iterable[AudioStream]" = (),
     ) -> None:
         self.stop = stop or threading.Event()
         self._source = source
         self._localizer = localizer
         self._mute = mute
         self._explainer = explainer
+        self._lines = lines
+        self._streams = tuple(streams)
         self._publisher = Publisher(lines, sinks, self.stop)
         self._health = HealthWatch(source, localizer)
         self._notifier = _notifier()
@@ -63,7 +71,7 @@ class Daemon:
         self._start()
         try:
             for block in self._source.blocks():
-                if self.stop.is_set() or self._publisher.unheard:
+                if self.stop.is_set() or self._is_unheard():
                     return
                 self._take(block)
         finally:
@@ -72,6 +80,12 @@ class Daemon:
             explanation = self._explainer.explanation()
             if explanation:
                 log.warning("%s", explanation)
+
+    def _is_unheard(self) -> bool:
+        """Whether the last output is gone. Lines that the voice has pushed to stderr are not one."""
+        if self._publisher.has_sinks or not all(each.has_ended for each in self._streams):
+            return False
+        return self._lines.closed or any(each.is_stdout for each in self._streams)
 
     def _start(self) -> None:
         self._publish([Status(True)])
@@ -128,6 +142,8 @@ class Daemon:
             start = time.time() - self._localizer.t  # found anew, as the sound card's clock drifts
             events = [_with_time(event, start) for event in events]
         self._publish(self._with_counts(events))
+        for stream in self._streams:
+            stream.send(events, round(self._localizer.t * RATE_HZ), self._source.live)
 
     def _publish(self, messages: Iterable[Any]) -> None:
         self._publisher.publish(messages, self._source.live)

@@ -4,9 +4,8 @@ import numpy as np
 
 from earward.hardware.array import Array, unit_vectors
 from earward.messages import Talker
+from earward.sinks.odas_slots import SLOTS, SlottedSnapshot
 from earward.tracking.snapshots import Peak, Snapshot
-
-SLOTS = 4
 
 _NO_TRACK = '"id": 0, "tag": "", "x": 0.000, "y": 0.000, "z": 0.000, "activity": 0.000'
 _NO_PEAK = '"x": 0.000, "y": 0.000, "z": 1.000, "E": 0.000'
@@ -26,23 +25,18 @@ class OdasFormat:
         self._frame = np.eye(3)
         if array.is_line:
             self._frame = np.array([array.axis, array.broadside, np.zeros(3)])
-        self._ids = [0] * SLOTS
 
     def _vector(self, source: Talker | Peak) -> str:
         vector = unit_vectors(self._sign * (source.azimuth_deg - self._offset_deg), source.elevation_deg or 0)
         return '"x": {:z.3f}, "y": {:z.3f}, "z": {:z.3f}'.format(*vector @ self._frame)
 
-    def tracks(self, snapshot: Snapshot) -> list[str]:
-        """A track keeps its slot for as long as it lasts."""
+    def tracks(self, snapshot: SlottedSnapshot) -> list[str]:
         talkers = {each.id: each for each in snapshot.talkers}
-        self._ids = [each if each in talkers else 0 for each in self._ids]
-        for new in sorted(talkers.keys() - self._ids):
-            self._ids[self._ids.index(0)] = new
         return [
             f'"id": {each.id}, "tag": "dynamic", {self._vector(each)}, "activity": {each.active:.3f}'
             if each
             else _NO_TRACK
-            for each in map(talkers.get, self._ids)
+            for each in map(talkers.get, snapshot.ids)
         ]
 
     def potentials(self, snapshot: Snapshot) -> list[str]:

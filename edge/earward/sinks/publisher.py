@@ -41,9 +41,8 @@ class Publisher:
         return self._lines.backlog.dropped + sum(thread.dropped for thread in self._threads)
 
     @property
-    def unheard(self) -> bool:
-        """Whether the last output is gone."""
-        return self._lines.closed and not self._threads
+    def has_sinks(self) -> bool:
+        return bool(self._threads)
 
     def publish(self, messages: Iterable[Any], live: bool) -> None:
         """Call it without messages too, so that lines held up by a slow reader get out."""
