@@ -63,7 +63,7 @@ class _Piece(NamedTuple):
         return self.start + len(self.pcm)
 
 
-def _to_pcm(samples: np.ndarray) -> np.ndarray:
+def to_pcm(samples: np.ndarray) -> np.ndarray:
     scaled = np.rint(np.nan_to_num(samples).clip(-1, 1) * _FULL_SCALE)
     return scaled.clip(max=_FULL_SCALE - 1).astype("<i2")
 
@@ -119,7 +119,7 @@ class AudioStream:
         if len(self._pieces) >= _MOST_PIECES and self._is_live:
             self._pieces.popleft()
             self._warn(f"{self._sink} takes the audio too slowly, so some of it is replaced by silence.")
-        piece = _Piece(message.start, _to_pcm(message.samples), time.monotonic())
+        piece = _Piece(message.start, to_pcm(message.samples), time.monotonic())
         self._pieces.append(piece)
         self._due = max(self._due, piece.end)
 

@@ -10,6 +10,7 @@ import stat
 import termios
 import time
 from collections import deque
+from contextlib import suppress
 from pathlib import Path
 
 from earward.errors import AudioError
@@ -22,7 +23,7 @@ FRESH_FOR_S = 0.5  # a choice: the time that a healthy reader may take between t
 
 
 class Pipe:
-    """The writing end. A step of one channel is under `PIPE_BUF`, so it is written whole and never blocks.
+    """The writing end. It writes `PIPE_BUF` at most at a time, which a pipe with room takes whole and at once.
 
     Any other kind of descriptor works too, except that nothing can be taken back from it.
     """
@@ -49,9 +50,14 @@ class Pipe:
         return pipe
 
     def write(self, pcm: bytes, patience_s: float) -> bool:
-        """False if there was no room. Raises `BrokenPipeError` once the reader has gone."""
-        if not pcm:
-            return True
+        """Raises `BrokenPipeError` once the reader has gone.
+
+        False if it ran out of room. A step of one channel at 16 kHz has then not been written at all.
+        """
+        starts = range(0, len(pcm), select.PIPE_BUF)
+        return all(self._write_part(pcm[start : start + select.PIPE_BUF], patience_s) for start in starts)
+
+    def _write_part(self, pcm: bytes, patience_s: float) -> bool:
         if not select.select((), (self._descriptor,), (), patience_s)[1]:
             return False
         rest = pcm
@@ -107,11 +113,8 @@ class Pipe:
             os.close(reading_end)
 
     def _write_zeros(self, count: int) -> None:
-        try:
-            for start in range(0, count, select.PIPE_BUF):
-                self.write(bytes(min(count - start, select.PIPE_BUF)), 0)
-        except BrokenPipeError:
-            pass  # The next write finds that out too.
+        with suppress(BrokenPipeError):  # The next write finds that out too.
+            self.write(bytes(count), 0)
 
 
 class _PipeSink(AudioSink):

@@ -8,10 +8,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from earward.errors import SettingsError
-from earward.framing import RATE_HZ
 
 _PATIENCE_S = 4.0  # a choice: three calls fit in the 15 s that the service has to stop
 _PIPE_SOURCE = re.compile(r'^(\d+)\tmodule-pipe-source\tsource_name=(\S+) file="([^"]+)"', re.MULTILINE)
+
+
+class Server(NamedTuple):
+    cookie: str  # drawn anew at each start
+    is_pipewire: bool
 
 
 class PipeSourceModule(NamedTuple):
@@ -28,7 +32,7 @@ def require_pactl() -> None:
 
 
 def _pactl(*arguments: str | bytes) -> str:
-    """Raises `ConnectionError` with the server's reason."""
+    """Raises `ConnectionError` if no server answers, and a plain `OSError` if one refuses."""
     try:
         done = subprocess.run(
             ["pactl", *arguments],
@@ -41,10 +45,17 @@ def _pactl(*arguments: str | bytes) -> str:
     except subprocess.TimeoutExpired as error:
         raise ConnectionError("No answer") from error
     if done.returncode:
-        reasons = done.stderr.decode(errors="replace").splitlines()
-        failures = [each for each in reasons if "failure:" in each.lower()]
-        raise ConnectionError((failures or reasons or ["pactl failed"])[0])
+        errors = done.stderr.decode(errors="replace")
+        if refusal := re.search(r"^Failure: (.*)", errors, re.MULTILINE):
+            raise OSError(refusal[1])
+        absence = re.search(r"^Connection failure: (.*)", errors, re.MULTILINE)
+        raise ConnectionError(absence[1] if absence else " ".join(errors.split()))
     return os.fsdecode(done.stdout)
+
+
+def find_server() -> Server:
+    fields = dict(re.findall(r"^([^:\n]+): (.*)", _pactl("info"), re.MULTILINE))
+    return Server(fields.get("Cookie", ""), "PipeWire" in fields.get("Server Name", ""))
 
 
 def source_names() -> list[str]:
@@ -57,15 +68,18 @@ def pipe_sources() -> list[PipeSourceModule]:
     return [PipeSourceModule(number, name, Path(fifo)) for number, name, fifo in found]
 
 
-def load_pipe_source(source_name: str, description: str, fifo: Path) -> None:
-    """`description` must hold no double quote or backslash, which no two servers unescape alike."""
+def load_pipe_source(source_name: str, description: str, fifo: Path, rate_hz: int) -> None:
+    """The server makes the FIFO: PulseAudio 16 refuses one that exists.
+
+    `description` must hold no double quote or backslash, which no two servers unescape alike.
+    """
     escaped = description.replace("'", "\\'")
     _pactl(
         "load-module",
         "module-pipe-source",
         f"source_name={source_name}",
         f'file="{fifo}"',
-        f"format=s16le rate={RATE_HZ} channels=1 channel_map=mono",
+        f"format=s16le rate={rate_hz} channels=1 channel_map=mono",
         f"source_properties='device.description=\"{escaped}\"'".encode(),
     )
 

@@ -1,4 +1,4 @@
-"""The voice as a microphone of PipeWire or PulseAudio: a FIFO of our own, which the sound server reads."""
+"""The voice as a microphone of PipeWire or PulseAudio: a FIFO in a private folder, which the sound server reads."""
 
 import logging
 import os
@@ -10,10 +10,15 @@ import zlib
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+import numpy as np
+import soxr
+
+from earward.audio.pcm import to_float
 from earward.errors import SettingsError
 from earward.files import exclusive, scratch_folder
+from earward.framing import RATE_HZ
 from earward.sinks import sound_server
-from earward.sinks.audio_stream import AudioSink
+from earward.sinks.audio_stream import AudioSink, to_pcm
 from earward.sinks.pcm_pipe import Pipe
 from earward.voice.pieces import Voice
 
@@ -22,6 +27,9 @@ log = logging.getLogger(__name__)
 RETRY_S = 2.0  # a choice: each attempt starts a program
 _MOST_CHARACTERS = 64  # a choice, within the 127 bytes that PulseAudio allows the name of a source
 _FIFO_NAME = "earward-voice.pcm"
+# PipeWire 1.4 keeps 8192 samples of a pipe in hand. At 16 kHz that is 512 ms. At this rate it is half of that,
+# which still covers a step, the resampler's 58 ms, and 100 ms by which the step may be late.
+_PIPEWIRE_RATE_HZ = 32_000
 
 
 def check_name(name: str) -> None:
@@ -68,6 +76,8 @@ class VirtualMicrophone(AudioSink):
             "Give --voice-source another name, or stop the program that offers it."
         )
         self._pipe: Pipe | None = None
+        self._resampler: soxr.ResampleStream | None = None
+        self._refusing_server: sound_server.Server | None = None
         self._retry_at = 0.0
         self._complaint = ""
         with ExitStack() as stack:
@@ -84,7 +94,7 @@ class VirtualMicrophone(AudioSink):
         if self._pipe:
             try:
                 self._pipe.drop_if_older(self.fresh_for_s)
-                self._pipe.write(pcm, 0)
+                self._pipe.write(self._resampled(pcm), 0)
             except BrokenPipeError:
                 self._disconnect()
                 self._complain(f"{self} has gone from the sound server. Earward will offer it again.")
@@ -95,43 +105,68 @@ class VirtualMicrophone(AudioSink):
                 self._complain(str(error))
         return True
 
+    def _resampled(self, pcm: bytes) -> bytes:
+        if self._resampler is None:
+            return pcm
+        # In floats, since soxr would dither integers, and a mute would not be zeros.
+        return to_pcm(self._resampler.resample_chunk(to_float(np.frombuffer(pcm, "<i2")))).tobytes()
+
     def _connect(self) -> None:
         """Raises only if the name is taken."""
         try:
-            self._remove_leftovers()
-            if self._source_name in sound_server.source_names():
-                raise self._taken
-            self._fifo.unlink(missing_ok=True)
-            os.mkfifo(self._fifo, 0o600)
-            sound_server.load_pipe_source(self._source_name, self._name, self._fifo)
-            self._pipe = Pipe.open_fifo(self._fifo)
-            if self._pipe is None:
-                raise ConnectionError("It reads another file")
+            server = sound_server.find_server()
+            if server != self._refusing_server:
+                self._offer_to(server)
         except OSError as error:
             self._complain(
-                f"No sound server takes the microphone {self._name} ({error}). Start PipeWire or PulseAudio "
+                f"No sound server answers for the microphone {self._name} ({error}). Start PipeWire or PulseAudio "
                 "as the same user as Earward, which keeps trying. For the service, see docs/voice.md."
             )
-        else:
-            self._complaint = ""
-            log.info("The voice is the microphone %s, the source %s.", self._name, self._source_name)
         finally:
             self._retry_at = time.monotonic() + RETRY_S
 
-    def _remove_leftovers(self) -> None:
-        for module in sound_server.pipe_sources():
-            is_namesake = module.source_name == self._source_name and module.fifo.name == _FIFO_NAME
-            if is_namesake and (module.fifo == self._fifo or not self._is_in_use(module.fifo)):
-                sound_server.unload(module)
-
-    def _is_in_use(self, fifo: Path) -> bool:
+    def _offer_to(self, server: sound_server.Server) -> None:
+        had_leftovers = self._remove_leftovers()  # PipeWire may list their sources for a moment longer.
+        if not had_leftovers and self._source_name in sound_server.source_names():
+            raise self._taken
+        rate_hz = _PIPEWIRE_RATE_HZ if server.is_pipewire else RATE_HZ
         try:
-            with exclusive(fifo.parent, self._taken):
-                return False
-        except FileNotFoundError:
+            self._fifo.unlink(missing_ok=True)
+            sound_server.load_pipe_source(self._source_name, self._name, self._fifo, rate_hz)
+            self._pipe = Pipe.open_fifo(self._fifo)
+        except ConnectionError:
+            raise
+        except OSError as error:
+            # At each refusal PulseAudio 16 closes a descriptor that is not the module's, so it is asked only once.
+            self._refusing_server = server
+            self._complain(
+                f"The sound server refuses the microphone {self._name} ({error}). It must run on this machine as "
+                "the same user as Earward, and allow modules to be loaded. Then restart either."
+            )
+        if self._pipe:
+            self._resampler = soxr.ResampleStream(RATE_HZ, rate_hz, 1) if rate_hz != RATE_HZ else None
+            self._complaint = ""
+            log.info("The voice is the microphone %s, the source %s.", self._name, self._source_name)
+
+    def _remove_leftovers(self) -> bool:
+        """Our own source, and any of that name whose run has ended. Returns whether there was one."""
+        leftovers = list(filter(self._is_a_leftover, sound_server.pipe_sources()))
+        for module in leftovers:
+            sound_server.unload(module)
+        return bool(leftovers)
+
+    def _is_a_leftover(self, module: sound_server.PipeSourceModule) -> bool:
+        if module.source_name != self._source_name or module.fifo.name != _FIFO_NAME:
             return False
-        except (SettingsError, PermissionError):
+        if module.fifo == self._fifo:
             return True
+        try:
+            with exclusive(module.fifo.parent, self._taken):
+                return True
+        except FileNotFoundError:
+            return True
+        except (SettingsError, PermissionError):
+            return False
 
     def _complain(self, text: str) -> None:
         if text != self._complaint:
@@ -144,6 +179,8 @@ class VirtualMicrophone(AudioSink):
         self._pipe = None
 
     def silence(self) -> None:
+        if self._resampler:
+            self._resampler.clear()
         if self._pipe:
             self._pipe.silence()
 
