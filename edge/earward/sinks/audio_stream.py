@@ -87,6 +87,7 @@ class AudioStream:
         self._written = 0
         self._is_live = False
         self._is_closing = False
+        self._is_aborted = False
         self._warnings: set[str] = set()
         self._failure: Exception | None = None
         self.has_ended = False
@@ -125,7 +126,7 @@ class AudioStream:
 
     def _run(self) -> None:
         try:
-            self._write_until_closed()
+            self._write_and_close()
         except ReaderGoneError:
             pass
         except Exception as error:
@@ -136,7 +137,15 @@ class AudioStream:
                 self._stop.set()
         self.has_ended = True
 
-    def _write_until_closed(self) -> None:
+    def _write_and_close(self) -> None:
+        is_complete = False
+        try:
+            self._write_all()
+            is_complete = not self._is_aborted
+        finally:
+            self._sink.close(is_wanted=is_complete or self._is_live)
+
+    def _write_all(self) -> None:
         was_muted = False
         while True:
             with self._changed:
@@ -192,12 +201,12 @@ class AudioStream:
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if error:
+            self._is_aborted = True
             self._stop.set()  # so that no reader is waited for
         with self._changed:
             self._due = max(self._due, self._heard)
             self._is_closing = True
             self._changed.notify_all()
         self._thread.join()
-        self._sink.close(is_wanted=self._is_live or not (error or self._failure))
         if self._failure and not error:
             raise self._failure

@@ -100,9 +100,17 @@ def test_a_disk_that_fills_keeps_live_audio_and_stops_a_recording(tmp_path, monk
     with pytest.raises(AudioError, match=r"beyond 10\.1 s"), stream_to(sink, stop=stop) as stream:
         send_steps(stream, range(200), is_live)
         wait_until(lambda: stream.has_ended)
+        kept = [soundfile.read(each, dtype="int16")[0].tobytes() for each in tmp_path.iterdir()]
     assert (stop.is_set(), "The other outputs go on" in caplog.text) == (not is_live, is_live)
-    kept = [soundfile.read(each, dtype="int16")[0].tobytes() for each in tmp_path.iterdir()]
     assert kept == ([steps(range(105))] if is_live else [])
+
+
+def test_an_error_in_a_recording_replaces_no_file(tmp_path):
+    (path := tmp_path / "voice.wav").write_text("mine")
+    with pytest.raises(AudioError, match="damaged"), stream_to(VoiceFile(path)) as stream:
+        send_steps(stream, range(3), is_live=False)
+        raise AudioError("damaged")
+    assert (path.read_text(), list(tmp_path.iterdir())) == ("mine", [path])
 
 
 def test_a_run_without_audio_replaces_no_file(tmp_path):
