@@ -2,6 +2,7 @@
 
 import os
 import pty
+import re
 import resource
 import signal
 import subprocess
@@ -16,6 +17,7 @@ from listening import EARWARD, PATIENCE_S, Running, earward, environment, payloa
 from odas_reader import Server
 from rooms import SQUARE, scene
 from talker import hush, talk
+from tools import CHECKOUT
 
 TALK = np.vstack((hush(0.5), talk(0, 2.03)))
 
@@ -38,6 +40,12 @@ def lag_samples(voice, microphone):
     size = 2 * len(voice)
     correlation = np.fft.irfft(np.fft.rfft(voice, size) * np.fft.rfft(microphone, size).conj())
     return (correlation.argmax() + len(voice)) % size - len(voice)
+
+
+def test_the_manuals_first_example_works_as_typed(take):
+    example = re.search(r"```sh\n(.*?)```", (CHECKOUT / "docs/voice.md").read_text(), re.DOTALL)[1]
+    assert [earward(*line.split()[1:]).returncode for line in example.splitlines()] == [0, 0]
+    assert soundfile.info("voice.wav").duration == soundfile.info("talk.wav").duration
 
 
 def test_a_file_and_stdout_get_the_same_aligned_voice_and_the_lines_do_not_change(take):
