@@ -30,13 +30,13 @@ LAYERS = (
     "step pipeline",
     "audio",
     "inference model old_formats.stock_model_1",
-    "checks cancelling learning tracking",
+    "checks cancelling learning tracking places",
     "localizer",
     "sinks",
     "daemon",
     "tools dataset generation",
 )
-STAGE_FOLDERS = {"checks", "cancelling", "learning", "tracking"}
+STAGE_FOLDERS = {"checks", "cancelling", "learning", "tracking", "places"}
 
 
 def modules():
@@ -115,6 +115,7 @@ def test_what_is_switched_off_is_not_imported(tmp_path):
         "earward.cancelling": ["--ignore", "-60:-30"],
         "earward.tracking.multi_tracker": ["--talkers", "2"],
         "earward.inference.transients": ["--no-vad"],
+        "earward.places": ["--state", str(tmp_path / "state")],
         "earward.hardware.device_file": ["--state", str(tmp_path / "state")],
     }
     plain = loaded()
@@ -127,6 +128,7 @@ def test_what_is_switched_off_is_not_imported(tmp_path):
     }
     assert plain & {*by_option, *never} == set()
     assert {"earward.learning"} <= plain - loaded("--no-adapt")
+    assert "earward.places" not in loaded("--state", str(tmp_path / "state"), "--no-places")
 
 
 def test_no_modules_import_each_other_in_a_circle():

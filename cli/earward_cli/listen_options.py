@@ -11,10 +11,17 @@ from earward_cli.option_types import number, together
 _FILE: dict[str, Any] = {"type": click.Path(readable=False, path_type=Path), "metavar": "FILE"}
 
 
-def _sector(text: str) -> tuple[float, float]:
+def _sector_or_place(text: str) -> tuple[float, float] | str:
     from earward.daemon.settings import parse_sector
 
-    return parse_sector(text)
+    try:
+        return parse_sector(text)
+    except ValueError:
+        from earward.places.names import looks_like_angles
+
+        if looks_like_angles(text):
+            raise
+        return text
 
 
 listen_options = together(
@@ -34,10 +41,15 @@ listen_options = together(
     click.option("--offset-deg", type=number, metavar="DEG", help="Add this to every angle."),
     click.option(
         "--ignore",
-        type=_sector,
+        type=_sector_or_place,
         multiple=True,
-        metavar="FROM:TO",
-        help="A sector whose sound is learned and cancelled; repeatable.",
+        metavar="FROM:TO|PLACE",
+        help="A sector or a place whose sound is learned and cancelled; repeatable.",
+    ),
+    click.option(
+        "--places/--no-places",
+        default=None,
+        help="Name places, and keep fingerprints of talk to learn them from.  [default: with --state]",
     ),
     click.option(
         "--real-time/--no-real-time",

@@ -75,7 +75,7 @@ class Outputs:
         if mute and (self._settings.leds or self._settings.button or self._settings.serial):
             sinks += self._bridge(source, mute, offset_deg)
         if mute and self._broker:
-            sinks.append(self._mqtt(mute, localizer.talkers > 1))
+            sinks.append(self._mqtt(mute, localizer))
         if self._feed_addresses:
             sinks += self._odas_feeds(source, localizer, offset_deg, is_mirrored)
         return sinks
@@ -93,16 +93,22 @@ class Outputs:
             mute=mute,
         )
 
-    def _mqtt(self, mute: "MuteSwitch", counts_talkers: bool) -> Any:
+    def _mqtt(self, mute: "MuteSwitch", localizer: Localizer) -> Any:
         from earward.sinks import home_assistant
         from earward.sinks.mqtt import MqttSink
 
         assert self._broker is not None
+        teach = localizer.teach if localizer.has_places else None
         announcement = None
+        announce_places = None
         if self._settings.discovery:
             has_own_mute = bool(self._settings.button or self._settings.serial)
-            announcement = home_assistant.discovery(self._node, has_own_mute, counts_talkers)
-        return MqttSink(self._broker, self._node, announcement, partial(mute.set, source="mqtt"))
+            announce_places = partial(
+                home_assistant.discovery, self._node, has_own_mute, localizer.talkers > 1, teach is not None
+            )
+            announcement = announce_places()
+        on_mute = partial(mute.set, source="mqtt")
+        return MqttSink(self._broker, self._node, announcement, on_mute, teach, announce_places)
 
     def _odas_feeds(
         self, source: Source, localizer: Localizer, offset_deg: float, is_mirrored: bool

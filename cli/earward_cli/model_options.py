@@ -33,7 +33,7 @@ model_options = together(
         "--state",
         type=click.Path(path_type=Path),
         metavar="DIR",
-        help="Where listen keeps what it learns of the device, and the mute.",
+        help="Where listen keeps what it learns of the device, the places and the mute.",
     ),
 )
 

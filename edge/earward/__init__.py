@@ -10,9 +10,19 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from earward.errors import EarwardError
     from earward.localizer import Localizer
-    from earward.messages import Estimate, Speech, Talker, Talkers, Utterance
+    from earward.messages import Estimate, Place, Speech, Talker, Talkers, Teaching, Utterance
 
-__all__ = ["EarwardError", "Estimate", "Localizer", "Speech", "Talker", "Talkers", "Utterance"]
+__all__ = [
+    "EarwardError",
+    "Estimate",
+    "Localizer",
+    "Place",
+    "Speech",
+    "Talker",
+    "Talkers",
+    "Teaching",
+    "Utterance",
+]
 
 # onnxruntime's wheels report their use to Microsoft, and queue the reports on disk, unless this is set before
 # they load. Its disable_telemetry_events() comes too late for the first report.
@@ -22,9 +32,11 @@ _MODULES = {
     "EarwardError": "errors",
     "Estimate": "messages",
     "Localizer": "localizer",
+    "Place": "messages",
     "Speech": "messages",
     "Talker": "messages",
     "Talkers": "messages",
+    "Teaching": "messages",
     "Utterance": "messages",
 }
 

@@ -17,5 +17,9 @@ class ModelError(EarwardError):
     """A model or a training run is missing, damaged or from a newer release."""
 
 
+class PlaceError(EarwardError):
+    """A place cannot be taught, found or stored."""
+
+
 class SettingsError(EarwardError):
     """An option or a settings file holds a value that cannot work."""

@@ -7,9 +7,10 @@ import importlib
 import logging
 import math
 import operator
+import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -37,6 +38,8 @@ if TYPE_CHECKING:
     from earward.checks.stages import TrustStage
     from earward.hardware.device_file import DeviceFile
     from earward.learning.room_fit import RoomFitStage
+    from earward.places.keeper import PlaceKeeper
+    from earward.places.stage import PlaceStage
     from earward.tracking.snapshots import Observer, Snapshot
 
 log = logging.getLogger(__name__)
@@ -84,6 +87,19 @@ def _microphones(model: Model, pair: Iterable[int], has_array: bool) -> Array:
     return model.array
 
 
+def _sectors_and_places(ignore: Any) -> tuple[Any, list[str]]:
+    """What is no name of a place is left for `Mounting` to take or to refuse."""
+    if not isinstance(ignore, Iterable):
+        return ignore, []
+    given = [ignore] if isinstance(ignore, str) else list(ignore)
+    if not any(isinstance(each, str) for each in given):
+        return given, []
+    from earward.places.names import looks_like_angles
+
+    names = [each for each in given if isinstance(each, str) and not looks_like_angles(each)]
+    return [each for each in given if not (isinstance(each, str) and each in names)], names
+
+
 def _event_tracker(model: Model, mounting: Mounting, talkers: int, smooth: bool) -> EventTracker:
     if talkers not in range(1, MAX_TALKERS + 1):
         raise SettingsError(f"{talkers!r} talkers cannot be followed. Give --talkers 1 to {MAX_TALKERS}.")
@@ -109,7 +125,7 @@ class Localizer:
         smooth: track the talker. If False, each estimate rests on its own 0.32 s window alone.
         vad: estimate only during speech.
         offset_deg: added to every angle, for a device that is mounted askew.
-        ignore: sectors `(from_deg, to_deg)` whose sound is learned and cancelled.
+        ignore: sectors `(from_deg, to_deg)`, and names of places, whose sound is learned and cancelled.
         check_channels: withhold estimates while a channel is dead, inverted or a copy of another; an array
             carries on without it. Turn it off for noiseless simulations, in which channels can be identical.
         adapt: learn the device while listening. By default the stock model does, unless `smooth` is off.
@@ -121,6 +137,7 @@ class Localizer:
         picked: the blocks hold only the channels that are listened to, in their order, as a `Source` gives them.
         most_growth: a delay that is longer than so many times what the spacing gives is a fault, not a housing.
         is_spacing_a_guess: keep the confidence low. Listening cannot tell that a pair is closer than it is said to be.
+        places: name places, and learn them from talk. By default it does if `state` is a folder, and keeps them there.
     """
 
     def __init__(
@@ -133,7 +150,7 @@ class Localizer:
         smooth: bool = True,
         vad: bool = True,
         offset_deg: float = 0.0,
-        ignore: Iterable[tuple[float, float]] = (),
+        ignore: Iterable[tuple[float, float] | str] = (),
         check_channels: bool = True,
         adapt: bool | None = None,
         state: "Path | str | DeviceFile | None" = None,
@@ -144,6 +161,7 @@ class Localizer:
         picked: bool = False,
         most_growth: float = HOUSING_GROWTH,
         is_spacing_a_guess: bool = False,
+        places: "bool | PlaceKeeper | None" = None,
     ) -> None:
         check_limits("The audio", rate_hz, 2)
         model = _model_for(model, None if spacing_mm is None else spacing_mm / 1000, array)
@@ -164,8 +182,9 @@ class Localizer:
         self._picked = picked
         self._most_growth = most_growth
         self._most_trust = Trust.LOW if is_spacing_a_guess else Trust.FULL
+        sectors, self._ignored_names = _sectors_and_places(ignore)
         self.mounting = Mounting(
-            offset_deg, ignore, whole_circle=model.grid.is_circle, mirrored=model.is_mirrored
+            offset_deg, sectors, whole_circle=model.grid.is_circle, mirrored=model.is_mirrored
         )
         self._channels = 0  # of the blocks
         self._frames = 0  # taken or skipped, at the input's rate
@@ -191,6 +210,15 @@ class Localizer:
             self._add_adaptation(state)
         elif adapt:
             log.warning("%s cannot adapt: %s. Leave out --adapt.", model.path, _why_it_cannot_adapt(model))
+        self._places: PlaceStage | None = None
+        folder = Path(state) if isinstance(state, str | os.PathLike) else None
+        if places or (places is None and folder):
+            self._add_places(places, folder)
+        elif self._ignored_names:
+            raise SettingsError(
+                f"{self._ignored_names[0][:80]!r} is not a sector such as -60:-30. If it is a place, give --state "
+                "the folder in which it was taught, and leave out --no-places."
+            )
         self._wired_stages: list[Stage] = []
         self._wire(with_reference("the audio", MAX_CHANNELS, self.array, reference))
 
@@ -216,6 +244,26 @@ class Localizer:
             self._network.adopt(file.saved or self._model.device)
         self.pipeline.add(AdaptationStage(self._network.model, self._network.adopt, file))
 
+    def _add_places(self, keeper: "bool | PlaceKeeper | None", folder: Path | None) -> None:
+        from earward.hardware.device_file import Hardware
+        from earward.places.frames import FrameStage
+        from earward.places.keeper import PlaceKeeper
+        from earward.places.stage import PlaceStage
+
+        if not isinstance(keeper, PlaceKeeper):
+            keeper = PlaceKeeper(folder, Hardware(self.spacing_m, self.array.channels), self._model.array)
+        frames = FrameStage(self._model.array)
+        self.pipeline.add(frames)
+        ignored = None
+        if self._ignored_names:
+            from earward.places.ignoring import IgnoredPlaces, IgnoreStage
+
+            ignored = IgnoredPlaces(self._ignored_names, keeper)
+            self.pipeline.add(IgnoreStage(ignored, frames, self.grid))
+        keeper.warn_of_trouble()
+        self._places = PlaceStage(keeper, frames, self.mounting, ignored, self.talkers > 1)
+        self.pipeline.add(self._places)
+
     def _wire(self, array: Array) -> None:
         """Make the stages that depend on which channels there are. The first block may show fewer than a board has."""
         self._wiring = array
@@ -235,7 +283,7 @@ class Localizer:
             self._trust = stages.TrustStage(
                 self._model, array, self._vad, self._most_growth, self._array_stage
             )
-        if array.reference is not None or self.mounting.has_sectors:
+        if array.reference is not None or self.mounting.has_sectors or self._ignored_names:
             from earward.cancelling import stage
 
             self._canceller = stage.InterferenceCanceller(
@@ -252,20 +300,31 @@ class Localizer:
         return [event for event in self.events(block) if isinstance(event, Estimate)]
 
     def events(self, block: np.ndarray) -> list[Event]:
-        """Like `process`, with the starts and ends of speech, the utterances and any `Talkers` as well."""
+        """Like `process`, with the starts and ends of speech, the utterances, and any `Talkers` or `Place`."""
         block = np.asarray(block)
         if block.ndim != 2 or block.shape[1] != self._channels:
             self._check_shape(block.shape)
         self._frames += len(block)
         return self._run(self._resampler.push(to_float(block)))
 
-    def flush(self, lost_frames: int = 0) -> list[Event]:
-        """Call at the end of the audio, or at a gap of `lost_frames`. Returns what was still held back."""
+    def flush(self, lost_frames: int = 0, *, is_mute: bool = False) -> list[Event]:
+        """Call at the end of the audio, or at a gap of `lost_frames`. Returns what was still held back.
+
+        If the gap `is_mute`, no fingerprint is kept of the speech that it cuts off, and nothing can be taught.
+        """
         events = self._run(self._resampler.flush())
         self._frames += lost_frames
         self._position = round(self._frames * RATE_HZ / self._rate_hz)
         self._cutter = StepCutter()
-        return events + self.pipeline.flush(Gap(self.t, is_the_end=not lost_frames))
+        return events + self.pipeline.flush(Gap(self.t, is_the_end=not lost_frames, is_mute=is_mute))
+
+    def teach(self, name: str) -> None:
+        """The next utterance is from the place of this name. `Teaching` events tell how it goes. Thread-safe."""
+        if self._places is None:
+            raise SettingsError(
+                "Places are off, so none can be taught. Give --state, and leave out --no-places."
+            )
+        self._places.teacher.ask(name)
 
     def _check_shape(self, shape: tuple[int, ...]) -> None:
         is_transposed = (
@@ -311,6 +370,16 @@ class Localizer:
     def room_fit(self) -> float | None:
         """From 0 to 1, how well recent speech fits a calibrated model's room. None if that is unknown."""
         return self._room_fit.score if self._room_fit else None
+
+    @property
+    def has_places(self) -> bool:
+        """Whether places are on, though none need be known yet."""
+        return self._places is not None
+
+    @property
+    def is_moved(self) -> bool:
+        """Whether the places no longer sound as they were taught, so that none is named."""
+        return self._places is not None and self._places.is_moved
 
     @property
     def device(self) -> Device | None:
@@ -372,6 +441,7 @@ def __getattr__(name: str) -> object:
         "EchoDelay": "cancelling.echo_delay",
         "Fault": "checks.faults",
         "Hardware": "hardware.device_file",
+        "PlaceKeeper": "places.keeper",
         "Snapshot": "tracking.snapshots",
     }
     if name not in homes:

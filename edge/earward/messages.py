@@ -31,8 +31,17 @@ def _direction_fields(azimuth_deg: float, elevation_deg: float | None, confidenc
     return f'"azimuth_deg":{azimuth_deg:z.1f}{elevation},"confidence":{confidence:.2f}'
 
 
+def _talker_field(talker: int | None) -> str:
+    return "" if talker is None else f',"talker":{talker}'
+
+
 def _compact(fields: dict[str, object]) -> str:
     return json.dumps(fields, separators=(",", ":"))
+
+
+def _legible(value: object) -> str:
+    """For what holds names of places, which stay in their own script."""
+    return json.dumps(value, separators=(",", ":"), ensure_ascii=False)
 
 
 def _decoded(payload: str) -> Any:
@@ -77,6 +86,9 @@ class _Fields:
 
     def items(self, name: str) -> list[object]:
         return _checked(self._values.get(name), list, name)
+
+    def has(self, name: str) -> bool:
+        return name in self._values
 
     def optional(self, read: Callable[[str], _T], name: str) -> _T | None:
         """None for a field that is absent or null."""
@@ -165,13 +177,14 @@ class Utterance:
     time: float | None = None
     elevation_deg: float | None = None
     talker: int | None = None  # the id, while several are followed
+    place: str | None = None  # None for somewhere else
+    knows_places: bool = False  # Until some place has a name, the payload has no `place`.
 
     def payload(self) -> str:
         direction = _direction_fields(self.azimuth_deg, self.elevation_deg, self.confidence)
-        talker = "" if self.talker is None else f',"talker":{self.talker}'
-        return (
-            f'{{"start":{self.start:.3f},"end":{self.end:.3f},{direction}{talker}{_time_field(self.time)}}}'
-        )
+        place = f',"place":{_legible(self.place)}' if self.knows_places else ""
+        rest = _talker_field(self.talker) + place + _time_field(self.time)
+        return f'{{"start":{self.start:.3f},"end":{self.end:.3f},{direction}{rest}}}'
 
     @classmethod
     def from_payload(cls, payload: str) -> Self:
@@ -184,7 +197,76 @@ class Utterance:
             time=fields.optional(fields.number, "time"),
             elevation_deg=fields.optional(fields.number, "elevation_deg"),
             talker=fields.optional(fields.integer, "talker"),
+            place=fields.optional(fields.text, "place"),
+            knows_places=fields.has("place"),
         )
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where the speech comes from, by name. It is sent early in an utterance, and again if the answer changes."""
+
+    topic: ClassVar[str] = "place"
+    retained: ClassVar[bool] = False
+    t: float
+    place: str | None  # None for somewhere else
+    confidence: float  # the probability that this is right
+    time: float | None = None
+    talker: int | None = None  # the id, while several are followed
+
+    def payload(self) -> str:
+        rest = _talker_field(self.talker) + _time_field(self.time)
+        return f'{{"t":{self.t:.3f},"place":{_legible(self.place)},"confidence":{self.confidence:.2f}{rest}}}'
+
+    @classmethod
+    def from_payload(cls, payload: str) -> Self:
+        fields = _Fields(_decoded(payload))
+        return cls(
+            t=fields.number("t"),
+            place=fields.optional(fields.text, "place"),
+            confidence=fields.number("confidence"),
+            time=fields.optional(fields.number, "time"),
+            talker=fields.optional(fields.integer, "talker"),
+        )
+
+
+@dataclass(frozen=True)
+class Places:
+    """The named places, at the start and whenever they change."""
+
+    topic: ClassVar[str] = "places"
+    retained: ClassVar[bool] = True
+    names: tuple[str, ...]
+    ids: tuple[int, ...]  # A place keeps its id when it is renamed.
+    last_id: int  # The ids up to it that are not listed were forgotten.
+
+    def payload(self) -> str:
+        return _legible(vars(self))
+
+    @classmethod
+    def from_payload(cls, payload: str) -> Self:
+        fields = _Fields(_decoded(payload))
+        ids = tuple(_checked(each, int, "An id") for each in fields.items("ids"))
+        return cls(names=fields.texts("names"), ids=ids, last_id=fields.integer("last_id"))
+
+
+@dataclass(frozen=True)
+class Teaching:
+    """How the teaching of a place is going."""
+
+    topic: ClassVar[str] = "teaching"
+    retained: ClassVar[bool] = False
+    place: str
+    state: str  # "waiting", and then "taught" or "failed"
+    detail: str  # in words, with any warning
+
+    def payload(self) -> str:
+        return _legible(vars(self))
+
+    @classmethod
+    def from_payload(cls, payload: str) -> Self:
+        fields = _Fields(_decoded(payload))
+        return cls(place=fields.text("place"), state=fields.text("state"), detail=fields.text("detail"))
 
 
 @dataclass(frozen=True)
@@ -322,7 +404,7 @@ class Health:
         )
 
 
-Event = Estimate | Speech | Utterance | Talkers
+Event = Estimate | Speech | Utterance | Talkers | Place | Places | Teaching
 Message = Event | TalkerCount | Status | Mute | Health
 
 _CLASS_OF_TOPIC: dict[str, type[Message]] = {each.topic: each for each in get_args(Message)}

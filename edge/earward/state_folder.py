@@ -21,6 +21,18 @@ _claims: "weakref.WeakValueDictionary[tuple[int, int, int], StateFolder]" = weak
 _claiming = threading.Lock()
 
 
+def is_in_use(path: Path) -> bool:
+    """Whether a running Earward has claimed the folder."""
+    taken = SettingsError()
+    try:
+        with exclusive(path, taken):
+            return False
+    except SettingsError:
+        return True
+    except FileNotFoundError:
+        return False
+
+
 class StateFolder:
     """A process's claim on the folder. It lasts until nothing refers to it, or the process ends in any way."""
 

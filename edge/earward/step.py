@@ -68,11 +68,12 @@ class Step:
     window: Window | None = None  # None if nothing rose above the background
     is_repeat: bool = False  # The talker keeps still, and the window is that of the step before.
     speech: Window | None = None  # the window, if it is speech or any sound is to count
+    ignored_place: int | None = None  # the id of the one that the window came from
 
     # cancel
     wanted: Window | None = None  # the speech, or what is left of it without the loudspeakers
     has_playback: bool = False  # The device's own loudspeaker sounds.
-    has_interferer: bool = False  # Something has lately sounded in an ignored sector.
+    has_interferer: bool = False  # Something has lately sounded in an ignored sector or place.
 
     # track
     talkers: tuple[Talker, ...] = ()
@@ -118,3 +119,4 @@ class Gap:
     t: float  # at its end
     is_the_end: bool
     events: list[Event] = field(default_factory=list)
+    is_mute: bool = False  # Nothing may be kept of what it ends.

@@ -6,6 +6,14 @@ from pathlib import Path
 from earward.errors import EarwardError, SettingsError
 
 MAX_TEXT_BYTES = 32 * 2**20
+# For `str.translate`: it undoes what word processors and phones do to dashes, quotes and spaces.
+PLAIN_TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("\u2212\u2010\u2011\u2013\u2014", "-")
+    | dict.fromkeys("\u201c\u201d\u201e", '"')
+    | dict.fromkeys("\u2018\u2019", "'")
+    | dict.fromkeys("\u00a0\u202f\u2009\u3000", " ")
+    | dict.fromkeys("\u200b\u200e\u200f")
+)
 
 # UTF-32 comes first because its little-endian mark begins like that of UTF-16.
 _MARKS = (

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from earward.audio.sources import Source, SourceSettings
     from earward.hardware.device_file import DeviceFile
     from earward.inference.classifier import Model
+    from earward.places.keeper import PlaceKeeper
 
 
 @click.command(epilog="Example: earward listen --node kitchen --mqtt mqtt://broker.local")
@@ -40,7 +41,8 @@ def command(
     adapt: bool | None,
     talkers: int | None,
     offset_deg: float | None,
-    ignore: tuple[tuple[float, float], ...],
+    ignore: tuple[tuple[float, float] | str, ...],
+    places: bool | None,
     real_time: bool,
     node: str | None,
     **output_options: Any,
@@ -82,6 +84,7 @@ def command(
             ignore=ignore,
             talkers=talkers,
             is_spacing_a_guess=is_spacing_a_guess(classifier, spacing_mm, audio),
+            places=False if places is False else _place_keeper(state, audio, classifier) or places,
             **audio.wiring,
         )
         mute = outputs.open_mute(state)
@@ -112,3 +115,11 @@ def _device_file(state: Path | None, audio: "Source", classifier: "Model") -> "D
     from earward.hardware.device_file import DeviceFile
 
     return DeviceFile(state, hardware_of(audio, classifier))
+
+
+def _place_keeper(state: Path | None, audio: "Source", classifier: "Model") -> "PlaceKeeper | None":
+    if state is None:
+        return None
+    from earward.places.keeper import PlaceKeeper
+
+    return PlaceKeeper(state, hardware_of(audio, classifier), classifier.array)

@@ -4,6 +4,8 @@ A bin's surprise is the power that is left of it without the loudspeaker, over w
 leaves. Surprising bins are turned back into samples, which a second pair of analyzing stages takes, one step behind.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from earward.cancelling.echo_canceller import EchoCanceller
@@ -23,7 +25,7 @@ from earward.step import Gap, Step, Window
 # These were set by hand, on the validation runs of benchmarks/loudspeakers.py.
 _PLAYING_POWER = 10 ** (-65 / 10)  # of full scale
 _PLAYBACK_STEPS = 8  # for which playback is taken to go on,
-_INTERFERER_STEPS = 40  # and a sound in an ignored sector
+_INTERFERER_STEPS = 40  # and a sound in an ignored sector or place
 _SURE = 0.6  # of where a window came from
 _SPEECH_BINS = slice(round(150 * BINS_PER_HZ), round(4000 * BINS_PER_HZ))
 _SURPRISE = 5.0  # of a bin that is let through
@@ -33,6 +35,13 @@ _TALKER_MEMORY = 0.5
 _RELEASE_STEPS = 3  # without a talker, after which the window that they were in has passed
 _SETTLING_STEPS = 6  # after digital silence, until its edge has left the frames and the window
 _NOISE_FRAMES = 64
+
+
+class _Interferer(NamedTuple):
+    """It is known by one of the two."""
+
+    sector: int | None = None
+    place: int | None = None
 
 
 class _MaskedStream:
@@ -72,8 +81,8 @@ class InterferenceCanceller(Stage):
         self._analysis = Pipeline([VoiceStage(model, vad), self._network])
         self._echo = EchoCanceller(len(array))
         self._playback_steps_left = 0
-        self._interferers: dict[int, InterfererModel] = {}  # by sector
-        self._interferer_steps_left: dict[int, int] = {}
+        self._interferers: dict[_Interferer, InterfererModel] = {}
+        self._interferer_steps_left: dict[_Interferer, int] = {}
         self._left_out = frozenset[int]()
         self._rng = np.random.default_rng(0)
         turns = self._rng.random((_NOISE_FRAMES, len(array), BINS))
@@ -91,8 +100,8 @@ class InterferenceCanceller(Stage):
         self._steps_since_dropout = self._steps_since_dropout + 1 if step.peak else 0
         if self._reference_row is not None:
             self._follow_reference(step, step.samples[self._reference_row])
-        sector, is_elsewhere = self._source_of(step.window)
-        self._count_down(sector)
+        interferer, is_elsewhere = self._source_of(step)
+        self._count_down(interferer)
         step.has_playback = self._playback_steps_left > 0
         step.has_interferer = bool(self._interferer_steps_left)
         if not (step.has_playback or step.has_interferer):
@@ -108,8 +117,8 @@ class InterferenceCanceller(Stage):
         is_settling = bool(surprises) and step.has_interferer and self._steps_since_dropout <= _SETTLING_STEPS
         if is_settling or (step.has_playback and self.delay.is_searching):
             step.wanted = None
-        if sector is not None and not step.has_playback:
-            self._interferers[sector].learn()
+        if interferer and not step.has_playback:
+            self._interferers[interferer].learn()
 
     def flush(self, gap: Gap) -> None:
         """What was learned stays."""
@@ -135,21 +144,23 @@ class InterferenceCanceller(Stage):
             self._masked = None
         self.reference_check.hear(microphone, reference, self.delay.delay_s)
 
-    def _source_of(self, window: Window | None) -> tuple[int | None, bool]:
-        """The ignored sector that a window came from, and whether it surely came from none."""
-        if window is None or not self._mounting.has_sectors:
+    def _source_of(self, step: Step) -> tuple[_Interferer | None, bool]:
+        """The ignored place or sector that the window came from, and whether it surely came from none."""
+        if step.ignored_place is not None:
+            return _Interferer(place=step.ignored_place), False
+        if step.window is None or not (self._mounting.has_sectors or self._interferer_steps_left):
             return None, False
-        azimuth_deg, confidence = self._grid.locate(window.probabilities)
+        azimuth_deg, confidence = self._grid.locate(step.window.probabilities)
         sector = self._mounting.sector_of(azimuth_deg)
         if sector is None:
             return None, confidence > _SURE
-        return (sector if confidence > _SURE / 2 else None), False
+        return (_Interferer(sector=sector) if confidence > _SURE / 2 else None), False
 
-    def _count_down(self, sounding_sector: int | None) -> None:
+    def _count_down(self, sounding: _Interferer | None) -> None:
         steps_left = self._interferer_steps_left
-        self._interferer_steps_left = {sector: left - 1 for sector, left in steps_left.items() if left > 1}
-        if sounding_sector is not None:
-            self._interferer_steps_left[sounding_sector] = _INTERFERER_STEPS
+        self._interferer_steps_left = {each: left - 1 for each, left in steps_left.items() if left > 1}
+        if sounding:
+            self._interferer_steps_left[sounding] = _INTERFERER_STEPS
 
     def _cancel(self, step: Step) -> tuple[np.ndarray, list[np.ndarray]]:
         """The spectra without the playback, and their surprise for each loudspeaker that is known."""
@@ -162,11 +173,11 @@ class InterferenceCanceller(Stage):
             played = analyse(self.delay.delayed(2)[None])[:, 0]
             spectra, surprise = self._echo.cancel(spectra, played)
             surprises.append(surprise)
-        for sector in self._interferer_steps_left:
-            if sector not in self._interferers:
-                self._interferers[sector] = InterfererModel(self._microphones)
-            surprise = self._interferers[sector].surprise(spectra)
-            if self._interferers[sector].is_known:
+        for interferer in self._interferer_steps_left:
+            if interferer not in self._interferers:
+                self._interferers[interferer] = InterfererModel(self._microphones)
+            surprise = self._interferers[interferer].surprise(spectra)
+            if self._interferers[interferer].is_known:
                 surprises.append(surprise)
         return spectra, surprises
 

@@ -30,11 +30,14 @@ _BAD_SAMPLES_LINGER_S = 10.0
 _NO_AUDIO = "no audio"
 _BAD_SAMPLES = "samples are not numbers"
 _POOR_FIT = "speech does not fit the calibrated room"
+_MOVED = "the device seems to have been moved"
 _BEYOND_REACH = "the delays do not fit the microphones"
 _CURES = {
     REFERENCE_IS_A_MICROPHONE: REFERENCE_CURE,
     _BEYOND_REACH: CHECK_WIRING,
     _BAD_SAMPLES: "They are skipped. For raw audio, check --format.",
+    _MOVED: "No place is named until a known one is heard again. Put it back exactly as it stood, or else "
+    "run `earward places forget --all` and teach them anew.",
     _POOR_FIT: "If the device was moved or put in a case, calibrate again.",
 }
 
@@ -82,6 +85,8 @@ class HealthWatch:
             problems += (_BEYOND_REACH,)
         if localizer.is_reference_a_microphone:
             problems += (REFERENCE_IS_A_MICROPHONE,)
+        if localizer.is_moved:
+            problems += (_MOVED,)
         fit = localizer.room_fit
         return (*problems, _POOR_FIT) if fit is not None and fit < POOR_FIT else problems
 

@@ -13,7 +13,17 @@ from typing import TYPE_CHECKING, Any
 from earward.audio.sources import Block, Source
 from earward.daemon.health import HealthWatch
 from earward.localizer import Localizer
-from earward.messages import Estimate, Event, Speech, Status, TalkerCount, Talkers, Utterance
+from earward.messages import (
+    Estimate,
+    Event,
+    Places,
+    Speech,
+    Status,
+    TalkerCount,
+    Talkers,
+    Teaching,
+    Utterance,
+)
 from earward.sinks.lines import LineWriter
 from earward.sinks.publisher import Publisher
 
@@ -97,7 +107,7 @@ class Daemon:
     def _finish(self) -> None:
         if self._notifier:
             self._notifier.notify("STOPPING=1")
-        self._publish_events(self._localizer.flush())
+        self._publish_events(self._localizer.flush(is_mute=self._is_muted))
         self._health.look(time.monotonic(), self._is_muted)
         if self._source.live:
             self._publish([self._health.report(self._publisher.dropped)])
@@ -107,13 +117,14 @@ class Daemon:
     def _follow(self, mute: "MuteSwitch") -> None:
         for change in mute.take_changes():
             if change.muted:
-                self._publish_events([each for each in self._localizer.flush() if _says_nobody_talks(each)])
+                held_back = self._localizer.flush(is_mute=True)
+                self._publish_events([each for each in held_back if _may_follow_a_mute(each)])
             self._is_muted = change.muted
             self._publish([change])
 
     def _listen(self, block: Block) -> list[Event]:
         if self._is_muted:  # not even analysed: a robot's own motor would leave the tracker pointing at it
-            return self._localizer.flush(block.lost_samples + len(block.samples))
+            return self._localizer.flush(block.lost_samples + len(block.samples), is_mute=True)
         self._localizer.is_paused = self._source.misreading is not None
         was_stalled = self._is_stalled
         self._is_stalled = self._source.stalled and self._source.live
@@ -142,14 +153,14 @@ class Daemon:
 
 def _with_time(event: Event, start: float) -> Event:
     """`start` is the Unix time of the first sample. A reader's message need have no time."""
-    if not hasattr(event, "time"):
+    if isinstance(event, Places | Teaching) or not hasattr(event, "time"):
         return event
     return replace(event, time=start + (event.end if isinstance(event, Utterance) else event.t))
 
 
-def _says_nobody_talks(event: Event) -> bool:
-    """Of what a flush gives, nothing else may follow a mute."""
-    return isinstance(event, Speech) or getattr(event, "talkers", None) == ()
+def _may_follow_a_mute(event: Event) -> bool:
+    """Of what a flush gives: that nobody talks, and what tells nothing of the sound."""
+    return isinstance(event, Speech | Places | Teaching) or getattr(event, "talkers", None) == ()
 
 
 @contextmanager

@@ -10,17 +10,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from earward.errors import SettingsError
-from earward.text import read_text
+from earward.text import PLAIN_TYPOGRAPHY, read_text
 
 FORMAT_VERSION = 1
 _MAX_CHARACTERS = 64_000
-_TYPOGRAPHY = str.maketrans(
-    dict.fromkeys("\u2212\u2010\u2011\u2013\u2014", "-")
-    | dict.fromkeys("\u201c\u201d\u201e", '"')
-    | dict.fromkeys("\u2018\u2019", "'")
-    | dict.fromkeys("\u00a0\u202f\u2009\u3000", " ")
-    | dict.fromkeys("\u200b\u200e\u200f")
-)
 # ++ and *+ never give back what they took. Where two parts could each take the same spaces, a plain + or * would
 # try every way to share them.
 _ASSIGNMENT = re.compile(r"""["']?(?P<key>[\w -]++)["']?\s*(?P<sign>[=:;\t])[\s=]*(?P<value>.*)""")
@@ -38,7 +31,7 @@ class Setting(NamedTuple):
 
 def parse_number(text: str) -> float:
     """A finite number, perhaps with a decimal comma, a typeset minus, or degrees or mm after it."""
-    plain = re.sub(r"(°|º|deg|degrees|mm)$", "", text.translate(_TYPOGRAPHY).strip().lower())
+    plain = re.sub(r"(°|º|deg|degrees|mm)$", "", text.translate(PLAIN_TYPOGRAPHY).strip().lower())
     try:
         number = float(plain.replace(",", "."))
     except ValueError:
@@ -50,7 +43,9 @@ def parse_number(text: str) -> float:
 
 def parse_sector(text: str) -> tuple[float, float]:
     """Two angles, as in `-60:-30`."""
-    match = re.fullmatch(rf"\s*({_NUMBER})\s*(?::|\.\.|to|;)\s*({_NUMBER})\s*", text.translate(_TYPOGRAPHY))
+    match = re.fullmatch(
+        rf"\s*({_NUMBER})\s*(?::|\.\.|to|;)\s*({_NUMBER})\s*", text.translate(PLAIN_TYPOGRAPHY)
+    )
     if not match:
         raise ValueError(f"{text[:40]!r} is not a sector such as -60:-30.")
     return parse_number(match[1]), parse_number(match[2])
@@ -114,7 +109,7 @@ def read_settings(path: Path, known: Collection[str]) -> dict[str, Setting]:
     if len(text) > _MAX_CHARACTERS:
         raise SettingsError(f"{path} has more than {_MAX_CHARACTERS} characters. Is it the settings file?")
     known = [*known, "version"]
-    lines = enumerate((line.strip() for line in text.translate(_TYPOGRAPHY).split("\n")), 1)
+    lines = enumerate((line.strip() for line in text.translate(PLAIN_TYPOGRAPHY).split("\n")), 1)
     settings: dict[str, Setting] = {}
     titles = 0
     for number, line in lines:

@@ -92,3 +92,6 @@ class Mounting:
 
     def published(self, model_deg: float) -> float:
         return _wrap(self._sign * model_deg + self._offset_deg)
+
+    def in_model_frame(self, published_deg: float) -> float:
+        return _wrap(self._sign * (published_deg - self._offset_deg))

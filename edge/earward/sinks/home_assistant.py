@@ -3,25 +3,100 @@
 import json
 from importlib.metadata import version
 
-from earward.messages import Health, Mute, Status, TalkerCount, Utterance, topic_prefix
+from earward.messages import (
+    Health,
+    Mute,
+    Place,
+    Places,
+    Status,
+    TalkerCount,
+    Teaching,
+    Utterance,
+    topic_prefix,
+)
 
 MUTE_COMMAND = f"{Mute.topic}/set"
 # Whether there is speech now, retained. `speech` has only the changes, and a crash or an outage loses the last.
 SPEAKING = "speaking"
+DIRECTION = "direction"  # see `SlowDirection`
+TEACH_COMMAND = f"{Place.topic}/teach"
+
+# These are choices, not measurements.
+_OCCUPIED_S = 30  # for which a place's binary sensor stays on after speech
+_FORGOTTEN_IDS = 64  # the latest, whose entities are removed
+
+_NO_PLACES = Places((), (), 0)
+_Component = dict[str, object]
 
 
 def speaking_payload(active: bool) -> str:
     return json.dumps({"active": active}, separators=(",", ":"))
 
 
-def discovery(node: str, can_mute: bool, counts_talkers: bool = False) -> tuple[str, str]:
+def _literal(text: str) -> str:
+    """As a string in a Jinja template. Nothing in it can end the string, or start a tag."""
+    return "'" + "".join(each if each.isalnum() else f"\\U{ord(each):08x}" for each in text) + "'"
+
+
+def _place_components(prefix: str) -> dict[str, _Component]:
+    return {
+        "place": {
+            "platform": "sensor",
+            "state_topic": prefix + Place.topic,
+            "value_template": "{{ value_json.place or 'elsewhere' }}",
+            "json_attributes_topic": prefix + Place.topic,
+            "json_attributes_template": "{{ {'confidence': value_json.confidence} | tojson }}",
+            "force_update": True,
+            "icon": "mdi:map-marker-radius",
+        },
+        "teach": {  # It empties when a teaching is over, so that the same name can be entered again.
+            "platform": "text",
+            "name": "Teach a place",
+            "command_topic": prefix + TEACH_COMMAND,
+            "state_topic": prefix + Teaching.topic,
+            "value_template": "{{ value_json.place if value_json.state == 'waiting' else '' }}",
+            "entity_category": "config",
+            "icon": "mdi:map-marker-plus",
+        },
+        "teaching": {
+            "platform": "sensor",
+            "state_topic": prefix + Teaching.topic,
+            "value_template": "{{ value_json.detail[:255] }}",  # the longest state that there can be
+            "entity_category": "diagnostic",
+            "icon": "mdi:school",
+        },
+    }
+
+
+def _occupancy_components(prefix: str, places: Places) -> dict[str, _Component]:
+    """By the places' ids, so that an entity outlasts a change of its name."""
+    return {
+        f"place_{place}": {
+            "platform": "binary_sensor",
+            "name": f"At {name}",
+            "state_topic": prefix + Place.topic,
+            "value_template": "{{ 'ON' if value_json.place == " + _literal(name) + " else '' }}",
+            "off_delay": _OCCUPIED_S,
+            "device_class": "occupancy",
+        }
+        for place, name in zip(places.ids, places.names, strict=True)
+    }
+
+
+def discovery(
+    node: str,
+    can_mute: bool,
+    counts_talkers: bool = False,
+    can_teach: bool = False,
+    places: Places = _NO_PLACES,
+) -> tuple[str, str]:
     """The topic and the payload. No entity follows `doa`: ten states a second would swamp the recorder."""
     prefix = topic_prefix(node)
     device_id = f"earward_{node}"
-    components: dict[str, dict[str, object]] = {
+    components: dict[str, _Component] = {
         "direction": {
             "platform": "sensor",
-            "state_topic": prefix + Utterance.topic,
+            "state_topic": prefix + DIRECTION,
             "value_template": "{{ value_json.azimuth_deg }}",
             "json_attributes_topic": prefix + Utterance.topic,
             "unit_of_measurement": "°",
@@ -66,10 +141,17 @@ def discovery(node: str, can_mute: bool, counts_talkers: bool = False) -> tuple[
             "icon": "mdi:microphone-off",
         },
     }
+    components |= _place_components(prefix) | _occupancy_components(prefix, places)
     is_offered = {"talkers": counts_talkers, "muted": can_mute}
+    is_offered |= dict.fromkeys(("place", "teach", "teaching"), can_teach)
+    for forgotten in range(max(places.last_id - _FORGOTTEN_IDS, 0) + 1, places.last_id + 1):
+        if forgotten not in places.ids:
+            components[f"place_{forgotten}"] = {"platform": "binary_sensor"}
+            is_offered[f"place_{forgotten}"] = False
     for name, component in components.items():
         if is_offered.get(name, True):
-            component |= {"name": name.capitalize(), "unique_id": f"{device_id}_{name}"}
+            component.setdefault("name", name.capitalize())
+            component["unique_id"] = f"{device_id}_{name}"
         else:
             # Home Assistant keeps an entity that is left out, and removes one that has only its platform.
             # It ignores that for an entity that it never had, so no memory of earlier options is needed.

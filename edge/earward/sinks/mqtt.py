@@ -12,10 +12,11 @@ from typing import Any
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
-from earward.messages import Message, Speech, Status, topic_prefix
+from earward.messages import Message, Places, Speech, Status, topic_prefix
 from earward.sinks.broker import Broker, distrust
 from earward.sinks.broker_probe import BrokerProbe
-from earward.sinks.home_assistant import MUTE_COMMAND, SPEAKING, speaking_payload
+from earward.sinks.home_assistant import DIRECTION, MUTE_COMMAND, SPEAKING, TEACH_COMMAND, speaking_payload
+from earward.sinks.slow_direction import SlowDirection
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +28,7 @@ _FIRST_ATTEMPT_S = 2.5
 _WRITE_S = 2.0
 # A broker must answer an UNSUBSCRIBE, even of a topic that nobody uses (MQTT 3.1.1, 3.10.4).
 _PROBE_TOPIC = "probe"
+_LONGEST_NAME_BYTES = 4096  # Far over what a name may have, so that a longer one is refused, and not cut.
 
 
 def _send_without_delay(client: Client, userdata: Any, channel: Any) -> None:
@@ -39,6 +41,8 @@ class MqttSink:
 
     Retained messages are the exception. The latest of each is sent again on every connection, since a
     restarted broker may have forgotten them. Those that a stalled broker missed are sent when it answers again.
+
+    `discovery` is a topic and a payload. `discovery_for` makes those anew whenever the places change.
     """
 
     def __init__(
@@ -47,10 +51,15 @@ class MqttSink:
         node: str,
         discovery: tuple[str, str] | None = None,
         on_mute: Callable[[bool], object] | None = None,
+        on_teach: Callable[[str], object] | None = None,
+        discovery_for: Callable[[Places], tuple[str, str]] | None = None,
     ) -> None:
         self._broker = broker
         self._prefix = topic_prefix(node)
         self._on_mute = on_mute
+        self._on_teach = on_teach
+        self._discovery_for = discovery_for
+        self._direction = SlowDirection()
         self._speaking = self._prefix + SPEAKING
         self._retained = dict([discovery] if discovery else []) | {self._speaking: speaking_payload(False)}
         self._held_back: set[str] = set()  # retained topics that the broker has yet to get
@@ -72,7 +81,8 @@ class MqttSink:
         client.on_unsubscribe = self._on_probe_answer
         client.on_socket_open = _send_without_delay
         client.on_connect = self._on_connect
-        client.on_message = self._on_command
+        client.message_callback_add(self._prefix + MUTE_COMMAND, self._on_mute_command)
+        client.message_callback_add(self._prefix + TEACH_COMMAND, self._on_teach_command)
         client.on_connect_fail = self._on_connect_fail
         client.on_disconnect = self._on_disconnect
         client.connect_async(broker.host, broker.port, _KEEPALIVE_S)
@@ -85,7 +95,10 @@ class MqttSink:
         if is_live and self._connected:
             self._probe.check()
         topic = self._prefix + message.topic
+        direction = self._direction.after(message)
         with self._lock:
+            if isinstance(message, Places) and self._discovery_for:
+                self._retain(*self._discovery_for(message))
             if message.retained:
                 self._retain(topic, message.payload())
                 return
@@ -98,6 +111,8 @@ class MqttSink:
                     f"messages are dropped while {self._broker} does not answer. Check its load and the network."
                 )
             sent = self._client.publish(topic, message.payload())
+            if direction:
+                self._client.publish(self._prefix + DIRECTION, direction)
         sent.wait_for_publish(_WRITE_S)  # paho's own queue has no bound at QoS 0
 
     def _retain(self, topic: str, payload: str) -> None:
@@ -135,6 +150,7 @@ class MqttSink:
             return
         if self._on_mute:
             client.subscribe(self._prefix + MUTE_COMMAND, qos=1)
+        client.subscribe(self._prefix + TEACH_COMMAND, qos=1)
         self._probe.note_answer()
         with self._lock:
             self._held_back.update(self._retained)
@@ -151,7 +167,20 @@ class MqttSink:
         with self._lock:
             self._send_held_back()
 
-    def _on_command(self, client: Client, userdata: Any, message: MQTTMessage) -> None:
+    def _on_teach_command(self, client: Client, userdata: Any, message: MQTTMessage) -> None:
+        name = message.payload[:_LONGEST_NAME_BYTES].decode(errors="replace")
+        if not name.strip():  # It only clears a retained message, or a text field.
+            return
+        if message.retain:  # It would teach the name anew, from whoever talks, at every start.
+            log.warning(
+                "A retained name on %s teaches nothing. Send it without the retain flag.", message.topic
+            )
+        elif self._on_teach:
+            self._on_teach(name)
+        else:
+            log.warning("Places are off, so %s is ignored. Give --state, without --no-places.", message.topic)
+
+    def _on_mute_command(self, client: Client, userdata: Any, message: MQTTMessage) -> None:
         word = message.payload[:20].decode(errors="replace").strip()
         if word.upper() == "OFF" and message.retain:  # It may be older than the mute.
             log.info("A retained OFF on %s lifts no mute. Send it again to unmute.", message.topic)

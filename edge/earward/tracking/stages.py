@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Protocol
 
 from earward.hardware.array import Array
-from earward.messages import Event, Speech, Talker, Talkers, Utterance
+from earward.messages import Estimate, Event, Talker, Talkers, Utterance
 from earward.pipeline import Slot, Stage
 from earward.step import Gap, Step, Trust, Window
 
@@ -83,9 +83,9 @@ def _is_half_blind(array: Array, left_out: frozenset[int]) -> bool:
 
 
 def _less_sure(event: Event, share: float) -> Event:
-    if isinstance(event, Speech):
-        return event
     if isinstance(event, Talkers):
         talkers = tuple(replace(each, confidence=share * each.confidence) for each in event.talkers)
         return replace(event, talkers=talkers)
-    return replace(event, confidence=share * event.confidence)
+    if isinstance(event, Estimate | Utterance):
+        return replace(event, confidence=share * event.confidence)
+    return event

@@ -11,13 +11,25 @@ from rich.console import Console, RenderableType
 from rich.live import Live
 
 from earward.errors import EarwardError
-from earward.messages import Estimate, Health, Message, Mute, Status, Talker, Talkers, Utterance, parse_line
+from earward.messages import (
+    Estimate,
+    Health,
+    Message,
+    Mute,
+    Place,
+    Status,
+    Talker,
+    Talkers,
+    Utterance,
+    parse_line,
+)
 from earward.tools.watch.dial import NodeView, draw
 
 _MAX_LINE_BYTES = 4096
 _MAX_NODES = 64
 _MAX_TALKERS = 8
 _MAX_PROBLEMS = 4
+_MAX_NAME = 64
 _LONGEST_PAUSE_S = 1.0
 
 
@@ -31,6 +43,10 @@ def _directions(message: Message) -> Sequence[Estimate | Utterance | Talker]:
 
 def _clipped(value: float, lowest: float, highest: float) -> float:
     return max(lowest, min(highest, value))
+
+
+def _printable(text: str) -> str:
+    return "".join(filter(str.isprintable, text))
 
 
 def _show(view: NodeView, message: Message) -> None:
@@ -50,13 +66,18 @@ def _show(view: NodeView, message: Message) -> None:
         view.has_talkers = bool(talkers)
     elif isinstance(message, Utterance):
         view.utterances_deg.append(message.azimuth_deg)
+    elif isinstance(message, Place):
+        name = "elsewhere" if message.place is None else _printable(message.place[:_MAX_NAME])
+        talker = None if message.talker is None else message.talker % 10**6
+        listed = {each.id for each in view.talkers}
+        view.places = {each: view.places[each] for each in view.places.keys() & listed} | {talker: name}
     elif isinstance(message, Status):
         view.status = message.payload()
     elif isinstance(message, Mute):
         view.muted = message.muted
     elif isinstance(message, Health):
         problems = message.problems[:_MAX_PROBLEMS]
-        view.problems = tuple("".join(filter(str.isprintable, problem)) for problem in problems)
+        view.problems = tuple(map(_printable, problems))
 
 
 class Dashboard:

@@ -30,6 +30,7 @@ class NodeView:
     heard_at: float = -math.inf  # on the viewer's monotonic clock
     talkers: list[Talker] = field(default_factory=list)  # or, once they have gone, the last that there were
     has_talkers: bool = False
+    places: dict[int | None, str] = field(default_factory=dict)  # by talker; None where only one is followed
     muted: bool = False
     problems: tuple[str, ...] = ()
     utterances_deg: deque[float] = field(default_factory=lambda: deque(maxlen=4))
@@ -96,11 +97,15 @@ def draw(view: NodeView, now: float) -> Panel:
         body.append(f"{view.azimuth_deg:+6.1f} deg   confidence {view.confidence:4.0%}", style)
     if view.elevation_deg is not None:
         body.append(f"\n{'':<9}{view.elevation_deg:+6.1f} deg up", style)
+    if None in view.places:
+        body.append(f"\n{'place':<9}{view.places[None]}", "bold" if speaking else "")
     for talker in view.talkers:
         doing = "talking" if talker.active else "pausing" if view.has_talkers else "gone"
         body.append(
             f"\n{f'talker {talker.id}':<9}{talker.azimuth_deg:+6.1f} deg   {doing}", _style_of(talker)
         )
+        if talker.id in view.places:
+            body.append(f"\n{'':<9}{view.places[talker.id]}", _style_of(talker))
     body.append("\nutterances " + " ".join(f"{angle:+5.0f}" for angle in view.utterances_deg), "cyan")
     for problem in view.problems:
         body.append(f"\n{problem}", "red")

@@ -1,0 +1,74 @@
+"""From a fingerprint to the probability of each named place: a softmax regression over the spots, and "elsewhere"."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from earward.places.fingerprint import Fingerprint, mean_azimuth_deg, nearness
+from earward.places.spots import Spots
+
+# Fitted by `benchmarks/tune_places.py`, one for each of `Classifier.features`. The logit of "elsewhere" is 0.
+WEIGHTS = np.array([1.5, 4.8, 11.3, -1.8, 0.9, -4.5, 0.9, 1.9, 0.4, 0.5])
+_SENTENCE_S = 2.5  # Beyond it, more speech tells no more.
+_TINY = 1e-6
+
+
+class Answer(NamedTuple):
+    place: int | None  # None is elsewhere
+    probability: float
+
+
+class Classifier:
+    """Make a new one whenever the spots have changed."""
+
+    def __init__(self, spots: Spots, weights: np.ndarray = WEIGHTS) -> None:
+        self._weights = weights
+        self._vectors = spots.vectors
+        places = spots.places_by_spot()
+        rows_by_spot = spots.rows_by_spot()
+        groups = [rows_by_spot[spot] for spot in places]
+        self.places = np.array(list(places.values()), int)  # of each named spot
+        self._rows = np.array([row for rows in groups for row in rows], int)
+        self._sizes = np.array([len(rows) for rows in groups], int)
+        self._starts = np.cumsum(self._sizes) - self._sizes
+        # of each spot's mean vector
+        self._lengths = np.sqrt([spots.similarities[rows][:, rows].mean() + _TINY for rows in groups])
+        self._azimuths_deg = np.array(
+            [mean_azimuth_deg([spots.members[row].azimuth_deg for row in rows]) for rows in groups]
+        )
+
+    def azimuth_deg(self, place: int) -> float | None:
+        """Of its largest spot, in the model's frame. None for a place that is not known."""
+        sizes = self._sizes * (self.places == place)
+        return float(self._azimuths_deg[sizes.argmax()]) if sizes.any() else None
+
+    def features(self, fingerprint: Fingerprint) -> np.ndarray:
+        """`(named spots, features)`."""
+        similarities = (self._vectors @ fingerprint.vector)[self._rows]
+        cosine = np.add.reduceat(similarities, self._starts) / self._sizes / self._lengths
+        nearest = np.maximum.reduceat(similarities, self._starts)
+        spread = np.log(self._sizes)
+        brevity = np.log(_SENTENCE_S / np.clip(fingerprint.seconds, 0.3, _SENTENCE_S))
+        direction = nearness(self._azimuths_deg, fingerprint.azimuth_deg)
+        ones = np.ones_like(cosine)
+        return np.column_stack(
+            (ones, cosine, nearest, spread, spread * cosine, self._lengths, direction, np.log(direction),
+             brevity * ones, brevity * cosine)
+        )  # fmt: skip
+
+    def probabilities(
+        self, fingerprint: Fingerprint, without: Collection[int] = ()
+    ) -> dict[int | None, float]:
+        """By place. A place may have several spots."""
+        odds: dict[int | None, float] = {None: 1.0}
+        if len(self.places):
+            spot_odds = np.exp(self.features(fingerprint) @ self._weights)
+            for place, each in zip(self.places.tolist(), spot_odds.tolist(), strict=True):
+                if place not in without:
+                    odds[place] = odds.get(place, 0.0) + each
+        total = sum(odds.values())
+        return {place: each / total for place, each in odds.items()}
+
+    def answer(self, fingerprint: Fingerprint, without: Collection[int] = ()) -> Answer:
+        return Answer(*max(self.probabilities(fingerprint, without).items(), key=lambda each: each[1]))

@@ -1,0 +1,76 @@
+"""A take: the speech from which a place is taught."""
+
+from earward.errors import PlaceError
+from earward.places.fingerprint import Fingerprint, merged, nearness
+from earward.places.turns import Heard
+
+# These are choices, not measurements.
+PATIENCE_S = 30.0  # for which a microphone is listened to
+_LEAST_S = 1.5  # as the tracker counts it, for a sentence of 2 s
+_PLENTY_S = 5.0  # A television never pauses, so this much is taken without waiting for the end.
+_SAME_DIRECTION = 0.25  # of `nearness`: 26 degrees
+
+
+class Take:
+    """Of the utterances that it is given, it uses those from the direction that has most of the speech."""
+
+    def __init__(self) -> None:
+        self._utterances: list[Fingerprint] = []
+        self._was_disturbed = False
+
+    def add(self, heard: Heard) -> None:
+        """A turn that is not over counts if it is long."""
+        if heard.utterance or heard.fingerprint.seconds >= _PLENTY_S:
+            self._was_disturbed |= not heard.is_clean
+            if heard.is_clean:
+                self._utterances.append(heard.fingerprint)
+
+    def _used(self) -> list[Fingerprint]:
+        groups = [
+            [
+                each
+                for each in self._utterances
+                if nearness(each.azimuth_deg, one.azimuth_deg) >= _SAME_DIRECTION
+            ]
+            for one in self._utterances
+        ]
+        return max(groups, key=_seconds, default=[])
+
+    @property
+    def is_enough(self) -> bool:
+        return _seconds(self._used()) >= _LEAST_S
+
+    @property
+    def unused_s(self) -> float:
+        """Of speech from other directions."""
+        return _seconds(self._utterances) - _seconds(self._used())
+
+    def fingerprint(self, source: str) -> Fingerprint:
+        """Raises if there is too little."""
+        if self.is_enough:
+            return merged(self._used())
+        if self._was_disturbed:
+            problem = "had speech only beside other talkers or a loudspeaker"
+        elif self._utterances:
+            problem = f"had only {_seconds(self._used()):.1f} s of speech from one place"
+        else:
+            problem = "had no speech with a direction"
+        raise PlaceError(
+            f"{source} {problem}, so nothing was taught. Say a sentence of 2 s or more from the place, in a quiet "
+            "room. `earward doctor` checks the microphones."
+        )
+
+    def report(self, name: str, published_deg: float, alike: str | None) -> str:
+        """What to tell of a teaching that worked."""
+        words = (
+            f"Taught {name!r} from {_seconds(self._used()):.1f} s of speech at {published_deg:z.0f} degrees."
+        )
+        if self.unused_s >= _LEAST_S:
+            words += f" Another {self.unused_s:.1f} s came from other directions, and were left out."
+        if alike:
+            words += f" Warning: it cannot be told from {alike!r}. Keep places a metre apart, or forget one of them."
+        return words
+
+
+def _seconds(fingerprints: list[Fingerprint]) -> float:
+    return sum(each.seconds for each in fingerprints)
