@@ -4,17 +4,20 @@ import pickle
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from earward.files import write_atomically
 from earward.localizer import Localizer
 from earward.pipeline import Reader
 from earward.places.fingerprint import Fingerprint
 from earward.places.frames import FrameStage
-from earward.places.turns import Heard, Turns
+from earward.places.turns import LOOK_BACK_S, Heard, Turns
 from earward.step import Gap, Step
 from earward_train.homes.talk import Voices
 from home_scenes import PLACES, TEACHING_S, Household, Recording, answer_to
 
 _CACHE = Path("build/tuning-homes")
+_STILL_SEED = 77
 
 
 class Said(NamedTuple):
@@ -34,7 +37,7 @@ class _Collector(Reader):
         self.heard: list[tuple[float, Heard]] = []
 
     def read(self, step: Step) -> tuple[()]:
-        self.heard += [(step.t, each) for each in self._turns.hear(step, looks_early=True)]
+        self.heard += [(step.t, each) for each in self._turns.hear(step, LOOK_BACK_S)]
         return ()
 
     def flush(self, gap: Gap) -> tuple[()]:
@@ -78,5 +81,7 @@ def sessions_of(voices: Voices, number: int) -> dict[str, Session]:
         sessions = {name: _session(each) for name, each in recordings.items()}
         clips = [household.record([truth], 0.1, television_db=-10) for truth in household.order(2, 4)]
         sessions["television"] = Session([_session(each).said[0] for each in clips], [])
+        household.rng = np.random.default_rng([_STILL_SEED, number])
+        sessions["everyday, still"] = _session(household.record(household.everyday(80), 0.07))
         write_atomically(path, pickle.dumps(sessions))
     return pickle.loads(path.read_bytes())

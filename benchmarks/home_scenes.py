@@ -14,8 +14,10 @@ from earward_train.homes.talk import QUIET_SNR_DB, SENTENCE_S, Turn, Voices, in_
 PAIR = Array.pair(0.059)
 PLACES = 6
 ELSEWHERE = -1
-ELSEWHERE_PRIOR = 0.4  # the share of talk from no named place, for which the confidence is fitted and judged
 TEACHING_S = 7.5
+# The share of talk from no named place, for which the confidence is fitted and judged: before and after everyday talk.
+_FIRST_PRIOR = 0.4
+_LATER_PRIOR = 0.2
 _SPLIT_SEEDS = {"train": 1, "test": 2}
 _STRAY_SHARE = 0.15  # A choice: of everyday talk, which comes from none of the places.
 
@@ -83,6 +85,17 @@ class Household:
         dry = self.voices.programme(self.rng, frames)
         sound = (home or self.home).say(self.rng, self.television, dry, sway_m=0)[:frames]
         return sound / sound.std()
+
+
+def weights_for_priors(cases: Sequence[str], is_elsewhere: np.ndarray) -> np.ndarray:
+    """For turns of these cases: weights with a sum of 1, under which those from elsewhere have their prior share."""
+    weights = np.zeros(len(cases))
+    for case in set(cases):
+        prior = _LATER_PRIOR if "unlabelled" in case else _FIRST_PRIOR
+        is_of_case = np.array(cases) == case
+        for chosen, share in ((is_of_case & is_elsewhere, prior), (is_of_case & ~is_elsewhere, 1 - prior)):
+            weights[chosen] = share * is_of_case.sum() / max(chosen.sum(), 1)
+    return weights / weights.sum()
 
 
 def voices_of(data: Path, split: str) -> Voices:

@@ -18,13 +18,13 @@ from earward_train.homes.home import random_shelf
 from earward_train.homes.talk import QUIET_SNR_DB, SENTENCE_S, Voices, in_turns, speech_level
 from home_scenes import (
     ELSEWHERE,
-    ELSEWHERE_PRIOR,
     PLACES,
     TEACHING_S,
     Household,
     Recording,
     answer_to,
     voices_of,
+    weights_for_priors,
 )
 from place_commands import Device, Outcome, name_of, score
 from scoreboard import Scoreboard, parser
@@ -220,18 +220,10 @@ def _show_first_lines(board: Scoreboard, rows: Rows) -> None:
     )
     in_time = [each.is_first_right and each.first_delay_s <= 1.2 for each in named]
     board.check("first place line: right and within 1.2 s, %", 100 * float(np.mean(in_time)), ">=", 85)
-    lines = [
-        each
-        for case in rows
-        if "television" not in case
-        for home in rows[case]
-        for each in home
-        if each.first
-    ]
-    is_elsewhere = np.array([each.is_elsewhere for each in lines])
-    weights = np.where(
-        is_elsewhere, ELSEWHERE_PRIOR / is_elsewhere.sum(), (1 - ELSEWHERE_PRIOR) / (~is_elsewhere).sum()
+    cases, lines = zip(
+        *((case, each) for case in rows for home in rows[case] for each in home if each.first), strict=True
     )
+    weights = weights_for_priors(cases, np.array([each.is_elsewhere for each in lines]))
     confidences = np.array([each.first.confidence for each in lines if each.first])
     is_right = np.array([each.is_first_right for each in lines])
     bins = np.digitize(confidences, (0.6, 0.7, 0.8, 0.9, 0.97))

@@ -14,7 +14,7 @@ from earward.places.fingerprint import Fingerprint, vector_size
 from earward.places.linkage import Linkage
 from earward.places.spots import Spots
 from home_fingerprints import Session, sessions_of
-from home_scenes import ELSEWHERE, ELSEWHERE_PRIOR, PAIR, PLACES, voices_of
+from home_scenes import ELSEWHERE, PAIR, PLACES, voices_of, weights_for_priors
 from scoreboard import parser
 
 _FACTORS = (0.6, 1.5)  # by which each setting is tried
@@ -62,13 +62,14 @@ def _questions(sessions: dict[str, Session], linkage: Linkage) -> Iterator[Quest
     for count, stretch in ((40, talk[:40]), (180, talk[40:])):
         for fingerprint in stretch:
             spots.learn(fingerprint, 0, 0)
-        yield from _ask(f"one utterance and {count}, 20 cm", spots, sessions["20 cm"])
+        yield from _ask(f"one utterance and {count} unlabelled, 20 cm", spots, sessions["20 cm"])
     for name in ("10 cm", "noise", "television"):
-        yield from _ask(f"one utterance and 180, {name}", spots, sessions[name])
-    spots = _taught({place: takes[place] for place in _SOME_PLACES if place in takes}, linkage)
-    for fingerprint in talk:
-        spots.learn(fingerprint, 0, 0)
-    yield from _ask("four places and 180, 20 cm", spots, sessions["20 cm"])
+        yield from _ask(f"one utterance and 180 unlabelled, {name}", spots, sessions[name])
+    for stretch, name in ((talk, "20 cm"), (sessions["everyday, still"].utterances, "10 cm")):
+        spots = _taught({place: takes[place] for place in _SOME_PLACES if place in takes}, linkage)
+        for fingerprint in stretch:
+            spots.learn(fingerprint, 0, 0)
+        yield from _ask(f"four places, all six in use, {name}", spots, sessions[name])
 
 
 def _logits(features: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -81,10 +82,7 @@ def _fit(questions: Sequence[Question]) -> tuple[np.ndarray, float]:
     features = np.array([each.features for each in questions])
     numbers = np.nan_to_num(features)
     truths = np.eye(PLACES + 1)[[each.truth for each in questions]]
-    is_elsewhere = truths[:, ELSEWHERE] == 1
-    shares = np.where(
-        is_elsewhere, ELSEWHERE_PRIOR / is_elsewhere.sum(), (1 - ELSEWHERE_PRIOR) / (~is_elsewhere).sum()
-    )
+    shares = weights_for_priors([each.case for each in questions], truths[:, ELSEWHERE] == 1)
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
         logits = _logits(features, weights)

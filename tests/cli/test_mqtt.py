@@ -30,11 +30,26 @@ def test_the_broker_gets_the_lines_of_stdout_and_nothing_but_home_assistants_bes
     run.process.stdin.close()
     subscriber.wait_for("status", lambda status: status == "offline")
     assert run.process.wait() == run.stop() == 0
-    heard = [line for line in subscriber.lines if "/health " not in line and "/speaking " not in line]
+    heard = [line for line in subscriber.lines if not re.match(r"\S+/(health|speaking|direction) ", line)]
     heard.remove(" ".join(discovery("pi", can_mute=False)))
     assert heard == [line for line in run.lines if "/health " not in line]
     assert len(heard) > 300
     assert broker.subscribe().wait_for("status") == "offline"
+
+
+def test_home_assistants_direction_comes_as_speech_starts_and_seldom_after_that(broker):
+    broker.start()
+    run, subscriber = broker.listen(), broker.subscribe()
+    subscriber.wait_for("status")
+    run.feed(np.vstack((hush(1), talk(-40, 6))))
+    first = subscriber.wait_for("direction")
+    assert first["azimuth_deg"] == pytest.approx(-40, abs=6)
+    assert first["end"] - first["start"] < 0.6
+    assert not payloads(run.lines, "utterance")
+    run.feed(hush(2))
+    whole = run.wait_for("utterance")
+    subscriber.wait_for("direction", lambda direction: direction == whole)
+    assert len(payloads(subscriber.lines, "direction")) == 2
 
 
 def test_two_nodes_share_a_broker_and_a_killed_one_leaves_its_will(broker):

@@ -78,5 +78,5 @@ def test_the_commands_take_speech_from_todays_hat_to_a_direction_on_the_broker(b
             assert listen.stop() == 0
     assert listen.log[0] == f"earward: Listening to {V2_ON_PI_5.name} at 48000 Hz."
     direction = subscriber.wait_for("config")["components"]["direction"]
-    assert direction["state_topic"] == "earward/kitchen/utterance"
-    assert any(line.startswith("earward/kitchen/utterance ") for line in subscriber.lines)
+    assert direction["state_topic"] == "earward/kitchen/direction"
+    assert any(line.startswith("earward/kitchen/direction ") for line in subscriber.lines)

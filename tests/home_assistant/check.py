@@ -11,19 +11,20 @@ import numpy as np
 import pytest
 
 from earward.hardware.array_boards import find_array
-from listening import EARWARD, Running, wait_until
+from earward_train.homes.example import ExampleHome
+from listening import EARWARD, Running, earward, wait_until
 from real_cards import FOUR_MIC, V2
 from sound_card import SoundCard
-from talker import talk, talk_around
+from talker import hush, talk, talk_around
 
-MANUAL = Path(__file__).parents[2] / "docs/home-assistant.md"
+MANUAL = Path(__file__).parents[2] / "docs"
 DIRECTION, TALKERS = "sensor.earward_kitchen_direction", "sensor.earward_kitchen_talkers"
 SPEECH, PROBLEM, MUTED = (f"binary_sensor.earward_kitchen_{name}" for name in ("speech", "problem", "muted"))
 MUTE, LAMP = "switch.earward_kitchen_mute", "input_boolean.sofa_lamp"
 
 
 class Home:
-    def __init__(self, folder, port, stack):
+    def __init__(self, folder, port, stack, page="home-assistant.md"):
         self._command = [
             os.environ["HOME_ASSISTANT_PYTHON"],
             Path(__file__).with_name("core.py"),
@@ -31,7 +32,7 @@ class Home:
             port,
         ]
         self._stack = stack
-        automation = re.search(r"```yaml\n(.*?)```", MANUAL.read_text(), re.DOTALL)[1]
+        automation = re.search(r"```yaml\n(.*?)```", (MANUAL / page).read_text(), re.DOTALL)[1]
         folder.mkdir()
         (folder / "configuration.yaml").write_text(
             automation.replace("light.sofa_lamp", LAMP) + "input_boolean: {sofa_lamp: {}}\n"
@@ -46,8 +47,9 @@ class Home:
         assert self.run.process.wait(60) == 0
         assert not [line for line in self.run.log if "ERROR" in line or "Traceback" in line]
 
-    def call(self, service, entity):
-        self.run.process.stdin.write(f"{entity.partition('.')[0]} {service} {entity}\n".encode())
+    def call(self, service, entity, **data):
+        request = [entity.partition(".")[0], service, {"entity_id": entity, **data}]
+        self.run.process.stdin.write(f"{json.dumps(request)}\n".encode())
         self.run.process.stdin.flush()
 
     @property
@@ -166,4 +168,45 @@ def test_an_entity_goes_with_its_option_and_comes_back_with_it(broker, tmp_path)
         daemon.stop()
         broker.listen(*options, node="kitchen")
         home.shows(lasting | optional)
+        home.stop()
+
+
+def test_a_place_is_taught_from_the_screen_and_lights_the_manuals_lamp(broker, tmp_path):
+    odd_name = 'Oma\'s "Küche" {{ 1/0 }} #2 🍳'
+    place, teaching = "sensor.earward_kitchen_place", "sensor.earward_kitchen_teaching"
+    field, at_sofa = "text.earward_kitchen_teach_a_place", "binary_sensor.earward_kitchen_at_sofa"
+    example = ExampleHome()
+    broker.start()
+    with ExitStack() as stack:
+        home = Home(tmp_path / "home", broker.port, stack, "places.md")
+        daemon = broker.listen("--state", tmp_path / "state", node="kitchen")
+        home.shows({place: "unknown", field: "unknown", LAMP: "off"})
+        for seat, name in (("stove", odd_name), ("sofa", "sofa")):
+            home.call("set_value", field, value=name)
+            while home.states[field] != name:
+                daemon.feed(hush(0.1))
+                time.sleep(0.1)
+            daemon.feed(example.talk([seat], seconds=4)[0])
+            home.shows({field: "", place: name})
+            assert home.states[teaching].startswith("Taught")
+        at_stove = next(
+            each for each in home.states if each.startswith("binary_sensor.earward_kitchen_at_oma")
+        )
+
+        home.call("turn_off", LAMP)
+        home.shows({LAMP: "off"})
+        daemon.feed(example.talk(["stove"], seed=1)[0])
+        home.shows({place: odd_name, at_stove: "on"})
+        daemon.feed(example.talk(["tv"], seed=2)[0])
+        home.shows({place: "elsewhere"})
+        assert home.states[LAMP] == "off"
+        daemon.feed(example.talk(["sofa"], seed=3)[0])
+        home.shows({place: "sofa", at_sofa: "on", LAMP: "on"})
+        home.shows({at_sofa: "off"})
+
+        daemon.stop()
+        assert earward("places", "forget", odd_name, "--state", tmp_path / "state").returncode == 0
+        broker.listen("--state", tmp_path / "state", node="kitchen")
+        home.shows({at_stove: None, MUTE: "off"})
+        assert home.states[at_sofa] is not None
         home.stop()

@@ -3,7 +3,7 @@
     core.py CONFIG_FOLDER BROKER_PORT
 
 It prints each new state as a line of JSON, with null for an entity that is removed, and calls a service for each line
-`DOMAIN SERVICE ENTITY` on stdin.
+`[DOMAIN, SERVICE, DATA]` of JSON on stdin.
 """
 
 import asyncio
@@ -41,8 +41,7 @@ async def main(folder, port):
             flow["flow_id"], {"broker": "127.0.0.1", "port": int(port)}
         )
     while line := await asyncio.to_thread(sys.stdin.readline):
-        domain, service, entity = line.split()
-        await hass.services.async_call(domain, service, {"entity_id": entity}, blocking=True)
+        await hass.services.async_call(*json.loads(line), blocking=True)
     await hass.async_stop()
 
 

@@ -9,7 +9,7 @@ from earward.places.fingerprint import Fingerprint, mean_azimuth_deg, nearness
 from earward.places.spots import Spots
 
 # Fitted by `benchmarks/tune_places.py`, one for each of `Classifier.features`. The logit of "elsewhere" is 0.
-WEIGHTS = np.array([1.5, 4.8, 11.3, -1.8, 0.9, -4.5, 0.9, 1.9, 0.4, 0.5])
+WEIGHTS = np.array([2.58, 4.74, 13.98, -1.84, 0.33, -7.44, 1.58, 0.95, 0.39, 0.52])
 _SENTENCE_S = 2.5  # Beyond it, more speech tells no more.
 _TINY = 1e-6
 
@@ -32,7 +32,7 @@ class Classifier:
         self._rows = np.array([row for rows in groups for row in rows], int)
         self._sizes = np.array([len(rows) for rows in groups], int)
         self._starts = np.cumsum(self._sizes) - self._sizes
-        # of each spot's mean vector
+        # The length of each spot's mean vector, which is short if its members differ much.
         self._lengths = np.sqrt([spots.similarities[rows][:, rows].mean() + _TINY for rows in groups])
         self._azimuths_deg = np.array(
             [mean_azimuth_deg([spots.members[row].azimuth_deg for row in rows]) for rows in groups]
@@ -46,16 +46,25 @@ class Classifier:
     def features(self, fingerprint: Fingerprint) -> np.ndarray:
         """`(named spots, features)`."""
         similarities = (self._vectors @ fingerprint.vector)[self._rows]
-        cosine = np.add.reduceat(similarities, self._starts) / self._sizes / self._lengths
+        cosine = np.add.reduceat(similarities, self._starts) / self._sizes / self._lengths  # with the mean
         nearest = np.maximum.reduceat(similarities, self._starts)
-        spread = np.log(self._sizes)
+        log_size = np.log(self._sizes)
         brevity = np.log(_SENTENCE_S / np.clip(fingerprint.seconds, 0.3, _SENTENCE_S))
         direction = nearness(self._azimuths_deg, fingerprint.azimuth_deg)
         ones = np.ones_like(cosine)
-        return np.column_stack(
-            (ones, cosine, nearest, spread, spread * cosine, self._lengths, direction, np.log(direction),
-             brevity * ones, brevity * cosine)
-        )  # fmt: skip
+        columns = (
+            ones,
+            cosine,
+            nearest,
+            log_size,
+            log_size * cosine,
+            self._lengths,
+            direction,
+            np.log(direction),
+            brevity * ones,
+            brevity * cosine,
+        )
+        return np.array(columns).T
 
     def probabilities(
         self, fingerprint: Fingerprint, without: Collection[int] = ()

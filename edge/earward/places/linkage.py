@@ -1,21 +1,27 @@
-"""One round of average-linkage clustering, in which two names never share a spot."""
+"""One round of average-linkage clustering: spots merge, members move, and a spot splits. Two names never share one."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+_FEWEST_TO_SPLIT = 4
+
 
 @dataclass(frozen=True)
 class Linkage:
-    """When fingerprints belong together. `benchmarks/tune_places.py` chose the defaults."""
+    """When fingerprints belong together.
+
+    `benchmarks/tune_places.py --search` tries each of these higher and lower. The last was set by hand,
+    since nothing drifts in the tuning homes.
+    """
 
     angle_weight: float = 0.2  # What the affinity of two loses at most, if their directions differ.
-    least: float = 0.08  # mean affinity at which two large spots merge
+    least: float = 0.1  # mean affinity at which two large spots merge
     chance: float = 0.2  # What two single fingerprints need beyond that. It shrinks with the number of pairs.
     # The share of a spot's own mean affinity that a newcomer needs. A loudspeaker's spot is tight, and so stays apart.
     tightness: float = 0.4
     # The share of it that the taught fingerprint needs, or else the spot has drifted off and loses its name.
-    anchorage: float = 0.2
+    anchorage: float = 0.3
 
 
 class Grouping:
@@ -91,17 +97,32 @@ class Grouping:
         moves = (best != self._groups) & (margins[best, members] > 0) & ~self._is_taught
         self._groups[moves] = best[moves]
 
-    def drifted(self) -> list[np.ndarray]:
-        """For each named group whose talk no longer resembles what was taught: the rows of that talk."""
-        found = []
-        for group in np.flatnonzero(self._places):
-            is_in_group = self._groups == group
-            talk = np.flatnonzero(is_in_group & ~self._is_taught)
-            if len(talk) < 2:
-                continue
-            affinities = self._affinities[talk]
-            cohesion = affinities[:, talk].sum() / (len(talk) * (len(talk) + 1))
-            to_taught = affinities[:, is_in_group & self._is_taught].mean(axis=0).max()
-            if to_taught < self._linkage.anchorage * cohesion:
-                found.append(talk)
-        return found
+
+def _cohesion(affinities: np.ndarray, part: np.ndarray) -> float:
+    """As `Grouping` counts it."""
+    return float(affinities[part][:, part].sum() / (part.sum() * (part.sum() + 1)))
+
+
+def split_off(affinities: np.ndarray, is_taught: np.ndarray, linkage: Linkage) -> np.ndarray:
+    """Which members of one spot should leave it. Mostly none should.
+
+    Either its talk has drifted away from what was taught, or two spots were joined while they were too small to judge.
+    """
+    talk = ~is_taught
+    if is_taught.any() and talk.sum() > 1:
+        to_taught = affinities[talk][:, is_taught].mean(axis=0).max()
+        if to_taught < linkage.anchorage * _cohesion(affinities, talk):
+            return talk
+    nobody = np.zeros_like(talk)
+    if len(affinities) < _FEWEST_TO_SPLIT:
+        return nobody
+    centred = (
+        affinities - affinities.mean(axis=0) - affinities.mean(axis=1, keepdims=True) + affinities.mean()
+    )
+    half = np.linalg.eigh(centred)[1][:, -1] > 0
+    if half.all() or not half.any():
+        return nobody
+    cohesion = max(_cohesion(affinities, half), _cohesion(affinities, ~half))
+    if affinities[half][:, ~half].mean() >= linkage.tightness * cohesion:
+        return nobody
+    return half if 2 * half.sum() < len(half) else ~half

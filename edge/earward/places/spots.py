@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from earward.places.fingerprint import Fingerprint, nearness
-from earward.places.linkage import Grouping, Linkage
+from earward.places.linkage import Grouping, Linkage, split_off
 
 # These are choices, not measurements. Together they bound the store, and named spots never pay for the others.
 MOST_IN_A_SPOT = 40
@@ -115,6 +115,7 @@ class Spots:
                 table[:, row] = table[:, last]
 
     def _regroup(self) -> None:
+        """After the last member was added."""
         count = len(self.members)
         spots = np.array([each.spot for each in self.members])
         places = np.array([each.place or 0 for each in self.members])
@@ -123,10 +124,11 @@ class Spots:
         grouping.reassign()
         for member, spot in zip(self.members, grouping.spots.tolist(), strict=True):
             member.spot = spot
-        for rows in grouping.drifted():
-            self.last_id += 1
-            for row in rows:
-                self.members[row].spot = self.last_id
+        rows = np.flatnonzero(grouping.spots == self.members[-1].spot)
+        leaving = rows[split_off(self._affinities[rows][:, rows], places[rows] > 0, self._linkage)]
+        self.last_id += bool(len(leaving))
+        for row in leaving:
+            self.members[row].spot = self.last_id
 
     def _evict(self, now: float) -> None:
         """Taught fingerprints stay. Of the others the oldest go: first from a full spot, and then from the largest."""

@@ -11,8 +11,9 @@ from earward.pipeline import Slot, Stage
 from earward.places.classifier import Answer
 from earward.places.frames import FrameStage
 from earward.places.keeper import PlaceKeeper
+from earward.places.take import PLENTY_S
 from earward.places.teacher import Teacher
-from earward.places.turns import Heard, Turns
+from earward.places.turns import LOOK_BACK_S, Heard, Turns
 from earward.step import Gap, Step
 
 if TYPE_CHECKING:
@@ -58,8 +59,7 @@ class PlaceStage(Stage):
 
     def process(self, step: Step) -> None:
         news = [*self._poll(step.t), *self.teacher.follow(step.t - STEP_S)]
-        looks_early = bool(self._keeper.memory.places) or self.teacher.is_waiting
-        heard = self._turns.hear(step, looks_early)
+        heard = self._turns.hear(step, self._look_back_s())
         if step.events or heard or news:
             step.events = news + self._with_places(step.events, heard, step.t)
         if not step.talkers:
@@ -79,6 +79,11 @@ class PlaceStage(Stage):
         if gap.is_the_end:
             gap.events += self.teacher.end()
             self._keeper.save()
+
+    def _look_back_s(self) -> float:
+        if self.teacher.is_waiting:
+            return PLENTY_S
+        return LOOK_BACK_S if self._keeper.memory.places else 0.0
 
     def _poll(self, t: float) -> list[Event]:
         if t - self._polled_t < _POLL_S:

@@ -1,13 +1,14 @@
 """A take: the speech from which a place is taught."""
 
 from earward.errors import PlaceError
+from earward.framing import STEP_S
 from earward.places.fingerprint import Fingerprint, merged, nearness
 from earward.places.turns import Heard
 
 # These are choices, not measurements.
 PATIENCE_S = 30.0  # for which a microphone is listened to
 _LEAST_S = 1.5  # as the tracker counts it, for a sentence of 2 s
-_PLENTY_S = 5.0  # A television never pauses, so this much is taken without waiting for the end.
+PLENTY_S = 5.0  # A television never pauses, so this much is taken without waiting for the end.
 _SAME_DIRECTION = 0.25  # of `nearness`: 26 degrees
 
 
@@ -20,7 +21,7 @@ class Take:
 
     def add(self, heard: Heard) -> None:
         """A turn that is not over counts if it is long."""
-        if heard.utterance or heard.fingerprint.seconds >= _PLENTY_S:
+        if heard.utterance or heard.fingerprint.seconds > PLENTY_S - STEP_S:
             self._was_disturbed |= not heard.is_clean
             if heard.is_clean:
                 self._utterances.append(heard.fingerprint)

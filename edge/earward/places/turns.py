@@ -16,8 +16,8 @@ from earward.step import Step, Verdict
 # These are choices, not measurements.
 _FIRST_LOOK_S = 0.85  # into a turn
 _LOOK_EVERY_S = 1.1
-# A look takes in only so much, since a television joins all that is said near its direction into one turn.
-_LOOK_BACK_S = 2.5
+# A look for a name takes in only so much, since a television joins all that is said near its direction into one turn.
+LOOK_BACK_S = 2.5
 _SHARED_WEIGHT = 0.1  # of a frame in which others talk too
 _CLEAN_SHARE = 0.8  # of a turn's steps, in which it must be alone to be learned from
 _ONLY_TALKER = 1  # the id of the talker, where only one is followed
@@ -59,8 +59,8 @@ class Turns:
         self._turns: dict[int, _Turn] = {}
         self._activities: deque[_Activity] = deque(maxlen=round(KEPT_S / STEP_S))
 
-    def hear(self, step: Step, looks_early: bool) -> list[Heard]:
-        """The utterances that end with this step, and then the turns that are due for a look."""
+    def hear(self, step: Step, look_back_s: float) -> list[Heard]:
+        """The utterances that end with this step, and then the turns that are due for a look. 0 takes no looks."""
         if not (step.talkers or step.events or self._turns):
             return []
         active = {each.id: each.azimuth_deg for each in step.talkers if each.active}
@@ -76,9 +76,9 @@ class Turns:
                 self._turns[talker] = _Turn(start, start + _FIRST_LOOK_S)
             turn = self._turns[talker]
             turn.is_confirmed |= step.tracked is not None and step.tracked.verdict is not Verdict.LIKELY
-            if looks_early and turn.is_confirmed and step.t >= turn.next_look_t:
+            if look_back_s and turn.is_confirmed and step.t >= turn.next_look_t:
                 turn.next_look_t = step.t + _LOOK_EVERY_S
-                found += self._heard(talker, max(turn.start, step.t - _LOOK_BACK_S), step.t, step.t)
+                found += self._heard(talker, max(turn.start, step.t - look_back_s), step.t, step.t)
         return found
 
     def ended(self, events: list[Event], t: float) -> list[Heard]:

@@ -11,7 +11,6 @@ from earward.messages import (
     Status,
     TalkerCount,
     Teaching,
-    Utterance,
     topic_prefix,
 )
 
@@ -98,7 +97,7 @@ def discovery(
             "platform": "sensor",
             "state_topic": prefix + DIRECTION,
             "value_template": "{{ value_json.azimuth_deg }}",
-            "json_attributes_topic": prefix + Utterance.topic,
+            "json_attributes_topic": prefix + DIRECTION,
             "unit_of_measurement": "°",
             "suggested_display_precision": 0,
             "force_update": True,  # a second utterance from the same place is news too

@@ -112,7 +112,7 @@ class MqttSink:
                 )
             sent = self._client.publish(topic, message.payload())
             if direction:
-                self._client.publish(self._prefix + DIRECTION, direction)
+                self._client.publish(self._prefix + DIRECTION, direction.payload())
         sent.wait_for_publish(_WRITE_S)  # paho's own queue has no bound at QoS 0
 
     def _retain(self, topic: str, payload: str) -> None:

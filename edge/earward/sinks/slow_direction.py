@@ -5,28 +5,32 @@ import math
 from earward.messages import Estimate, Message, Speech, Utterance
 
 # These are choices, not measurements.
-_SURE = 0.5
+_SURE = 0.7
 _MOVE_DEG = 15.0
 _EVERY_S = 1.0  # at most
 
 
 class SlowDirection:
     def __init__(self) -> None:
-        self._sent: Estimate | None = None  # in this stretch of speech
+        self._start = 0.0  # of this stretch of speech
+        self._sent: Estimate | None = None  # in it
 
-    def after(self, message: Message) -> str | None:
-        """The payload that this message calls for, if any."""
+    def after(self, message: Message) -> Utterance | None:
+        """The utterance so far, if this message calls for it."""
         if isinstance(message, Speech):
+            self._start = message.t
             self._sent = None
         elif isinstance(message, Estimate) and self._is_news(message):
             self._sent = message
-            return message.payload()
-        elif isinstance(message, Utterance):
-            whole = Estimate(
-                message.end, message.azimuth_deg, message.confidence, message.time, message.elevation_deg
+            return Utterance(
+                self._start,
+                message.t,
+                message.azimuth_deg,
+                message.confidence,
+                message.time,
+                message.elevation_deg,
             )
-            return whole.payload()
-        return None
+        return message if isinstance(message, Utterance) else None
 
     def _is_news(self, estimate: Estimate) -> bool:
         if estimate.confidence < _SURE:

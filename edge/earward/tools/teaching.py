@@ -17,7 +17,7 @@ from earward.places.frames import FrameStage
 from earward.places.memory import PlaceMemory
 from earward.places.request import ANSWER_S, RequestFiles
 from earward.places.store import Store
-from earward.places.take import PATIENCE_S, Take
+from earward.places.take import PATIENCE_S, PLENTY_S, Take
 from earward.places.turns import Turns
 from earward.step import Gap, Step
 
@@ -30,10 +30,10 @@ class _TakeReader(Reader):
     def __init__(self, turns: Turns, is_live: bool) -> None:
         self.take = Take()
         self._turns = turns
-        self._is_live = is_live
+        self._look_back_s = PLENTY_S if is_live else 0.0
 
     def read(self, step: Step) -> tuple[()]:
-        for heard in self._turns.hear(step, looks_early=self._is_live):
+        for heard in self._turns.hear(step, self._look_back_s):
             self.take.add(heard)
         return ()
 
