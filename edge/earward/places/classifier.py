@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earward.places.fingerprint import Fingerprint, mean_azimuth_deg, nearness
+from earward.places.fingerprint import Fingerprint, nearness
 from earward.places.spots import Spots
 
 # Fitted by `benchmarks/tune_places.py`, one for each of `Classifier.features`. The logit of "elsewhere" is 0.
@@ -22,8 +22,7 @@ class Answer(NamedTuple):
 class Classifier:
     """Make a new one whenever the spots have changed."""
 
-    def __init__(self, spots: Spots, weights: np.ndarray = WEIGHTS) -> None:
-        self._weights = weights
+    def __init__(self, spots: Spots) -> None:
         self._vectors = spots.vectors
         places = spots.places_by_spot()
         rows_by_spot = spots.rows_by_spot()
@@ -32,11 +31,12 @@ class Classifier:
         self._rows = np.array([row for rows in groups for row in rows], int)
         self._sizes = np.array([len(rows) for rows in groups], int)
         self._starts = np.cumsum(self._sizes) - self._sizes
+        shares = np.zeros((len(groups), len(spots.members)), np.float32)  # of each member in each spot's mean
+        for share, rows in zip(shares, groups, strict=True):
+            share[rows] = 1 / len(rows)
         # The length of each spot's mean vector, which is short if its members differ much.
-        self._lengths = np.sqrt([spots.similarities[rows][:, rows].mean() + _TINY for rows in groups])
-        self._azimuths_deg = np.array(
-            [mean_azimuth_deg([spots.members[row].azimuth_deg for row in rows]) for rows in groups]
-        )
+        self._lengths = np.sqrt(np.einsum("sm,sm->s", shares @ spots.similarities, shares) + _TINY)
+        self._azimuths_deg = np.angle(shares @ np.exp(1j * np.radians(spots.azimuths_deg)), deg=True)
 
     def azimuth_deg(self, place: int) -> float | None:
         """Of its largest spot, in the model's frame. None for a place that is not known."""
@@ -72,7 +72,7 @@ class Classifier:
         """By place. A place may have several spots."""
         odds: dict[int | None, float] = {None: 1.0}
         if len(self.places):
-            spot_odds = np.exp(self.features(fingerprint) @ self._weights)
+            spot_odds = np.exp(self.features(fingerprint) @ WEIGHTS)
             for place, each in zip(self.places.tolist(), spot_odds.tolist(), strict=True):
                 if place not in without:
                     odds[place] = odds.get(place, 0.0) + each

@@ -120,9 +120,15 @@ class PlaceMemory:
             del self.places[place]
         else:
             unwanted = {self.spots.members[self._rows_of_unnamed(name)[0]].spot}
-        self.spots.remove(lambda member: member.spot in unwanted)
+        self.spots.remove({each.id for each in self.spots.members if each.spot in unwanted})
         if not self.places:
             self.movement = Movement()
+        self._classifier = None
+
+    def forget_all(self) -> None:
+        self.places.clear()
+        self.spots.remove({each.id for each in self.spots.members})
+        self.movement = Movement()
         self._classifier = None
 
     def members_of(self, place: int) -> list[Member]:
@@ -151,8 +157,7 @@ class PlaceMemory:
 
     def _drop_old_takes(self, place: int, room_for: int = 0) -> None:
         ids = sorted(each.id for each in self.spots.members if each.place == place)
-        old = ids[: -(MOST_TAKES - room_for)]
-        self.spots.remove(lambda member: member.id in old)
+        self.spots.remove(set(ids[: -(MOST_TAKES - room_for)]))
 
     def _rows_of_unnamed(self, name: str) -> list[int]:
         spot = spot_called(name) or 0

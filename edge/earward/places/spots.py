@@ -4,7 +4,7 @@ A spot that holds a taught fingerprint has that one's name, and so labels spread
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,6 +49,10 @@ class Spots:
         return self._vectors[: len(self.members)]
 
     @property
+    def azimuths_deg(self) -> np.ndarray:
+        return self._azimuths_deg[: len(self.members)]
+
+    @property
     def similarities(self) -> np.ndarray:
         """Of each member with each."""
         count = len(self.members)
@@ -86,15 +90,12 @@ class Spots:
         self._vectors[new] = vectors
         self._azimuths_deg[new] = [each.azimuth_deg for each in members]
         similarities = self._vectors[new] @ self.vectors.T
-        distances = 1 - nearness(self._azimuths_deg[new, None], self._azimuths_deg[:count])
+        distances = 1 - nearness(self._azimuths_deg[new, None], self.azimuths_deg)
         affinities = similarities - self._linkage.angle_weight * distances
         np.fill_diagonal(affinities[:, new], 0)  # so that a sum over a spot leaves the member itself out
         for table, values in ((self._similarities, similarities), (self._affinities, affinities)):
             table[new, :count] = values
             table[:count, new] = values.T
-
-    def remove(self, is_unwanted: Callable[[Member], bool]) -> None:
-        self._remove_rows(row for row, member in enumerate(self.members) if is_unwanted(member))
 
     def _grow(self, more: int) -> None:
         self._vectors = np.pad(self._vectors, ((0, more), (0, 0)))
@@ -102,9 +103,9 @@ class Spots:
         self._similarities = np.pad(self._similarities, (0, more))
         self._affinities = np.pad(self._affinities, (0, more))
 
-    def _remove_rows(self, rows: Iterable[int]) -> None:
+    def remove(self, ids: Set[int]) -> None:
         """The last member takes each one's row."""
-        for row in sorted(rows, reverse=True):
+        for row in reversed([row for row, member in enumerate(self.members) if member.id in ids]):
             last = len(self.members) - 1
             self.members[row] = self.members[last]
             self.members.pop()
@@ -132,19 +133,23 @@ class Spots:
 
     def _evict(self, now: float) -> None:
         """Taught fingerprints stay. Of the others the oldest go: first from a full spot, and then from the largest."""
+        ids_by_spot: dict[int, list[int]] = defaultdict(list)
+        dropped = []
+        for member in self.members:
+            if member.place is None and now - member.heard_at >= KEPT_S:
+                dropped.append(member.id)
+            elif member.place is None:
+                ids_by_spot[member.spot].append(member.id)
         named_spots = self.places_by_spot()
-        untaught: dict[int, list[Member]] = defaultdict(list)
-        for member in sorted(self.members, key=lambda each: each.id):
-            if member.place is None and now - member.heard_at < KEPT_S:
-                untaught[member.spot].append(member)
-        named = [members[-MOST_IN_A_SPOT:] for spot, members in untaught.items() if spot in named_spots]
+        named = []
+        unnamed = []
+        for spot, ids in ids_by_spot.items():
+            ids.sort()
+            dropped += ids[:-MOST_IN_A_SPOT]
+            if spot in named_spots:
+                named.append(ids[-MOST_IN_A_SPOT:])
+            else:
+                unnamed += ids[-MOST_IN_A_SPOT:]
         while sum(map(len, named)) > MOST_NAMED:
-            max(named, key=len).pop(0)
-        unnamed = [
-            member
-            for spot, members in untaught.items()
-            if spot not in named_spots
-            for member in members[-MOST_IN_A_SPOT:]
-        ]
-        kept = set(sorted(unnamed, key=lambda each: each.id)[-MOST_UNNAMED:]).union(*named)
-        self.remove(lambda member: member.place is None and member not in kept)
+            dropped.append(max(named, key=len).pop(0))
+        self.remove({*dropped, *sorted(unnamed)[:-MOST_UNNAMED]})

@@ -87,9 +87,7 @@ class Store:
         """It also clears a store that cannot be read."""
         try:
             with self.editing() as memory:
-                for place in list(memory.places.values()):
-                    memory.forget(place.name)
-                memory.spots.remove(lambda member: True)
+                memory.forget_all()
         except PlaceError:
             for path in (self.path.with_name(f"{FILE_NAME}-journal"), self.path):
                 path.unlink(missing_ok=True)
