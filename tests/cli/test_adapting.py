@@ -28,7 +28,7 @@ def test_listen_tells_what_it_found_and_starts_from_it_the_next_time(recording, 
     assert early[0] != early[1]
 
 
-@pytest.mark.parametrize("options", [[], ["--state", "state", "--no-adapt"]])
+@pytest.mark.parametrize("options", [[], ["--state", "state", "--no-adapt", "--no-places"]])
 def test_nothing_is_written_without_a_state_to_keep(recording, tmp_path, monkeypatch, options):
     monkeypatch.chdir(tmp_path)
     assert earward("listen", *recording, *options, HOME=str(tmp_path)).returncode == 0
@@ -45,13 +45,13 @@ def test_doctor_learns_the_device_and_reads_the_state_without_touching_it(record
     assert main(["doctor", *recording]) == 0
     assert re.search(rf"ok +device +{ACTS_LIKE}", capsys.readouterr().out)
     earward("listen", *recording, "--state", tmp_path / "state")
-    kept = (tmp_path / "state/device.json").read_bytes()
+    kept = {each: each.read_bytes() for each in (tmp_path / "state").iterdir()}
     for options, words in (([], ACTS_LIKE), (["--swap"], "is for channels 0,1")):
         assert (
             main(["doctor", *recording, "--state", str(tmp_path / "state"), "--seconds", "2", *options]) == 0
         )
         assert re.search(rf"state +\S+device.json.* {words}", capsys.readouterr().out)
-    assert [each.read_bytes() for each in (tmp_path / "state").iterdir()] == [kept]
+    assert {each: each.read_bytes() for each in (tmp_path / "state").iterdir()} == kept
 
 
 def test_evaluate_shows_what_adapting_gains_beside_weighted_srp(recording, tmp_path, capsys):
@@ -77,7 +77,7 @@ def test_delays_beyond_what_can_be_learned_are_a_problem_and_are_not_kept(record
     bare = conversation(sphere=False)
     soundfile.write(recording[0], np.stack((bare[4:, 0], bare[:-4, 1]), axis=1), RATE_HZ)
     told = earward("listen", *recording, "--state", tmp_path / "state").stderr
-    assert ("is impossible" in told, list((tmp_path / "state").iterdir())) == (True, [])
+    assert ("is impossible" in told, (tmp_path / "state/device.json").exists()) == (True, False)
     assert main(["doctor", *recording]) == 1
     assert re.search(r"PROBLEM +device .*\n +Check --spacing-mm and --pair", capsys.readouterr().out)
 

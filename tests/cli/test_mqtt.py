@@ -246,7 +246,8 @@ def test_discovery_follows_home_assistants_schema_and_its_templates_read_the_mes
     ]
     sent = {f"earward/Living-room_2/{message.topic}": json.loads(message.payload()) for message in messages}
     sent["earward/Living-room_2/speaking"] = {"active": True}
-    components = [each for name, each in config["components"].items() if name != "talkers"]
+    sent["earward/Living-room_2/direction"] = sent["earward/Living-room_2/utterance"]
+    components = [each for each in config["components"].values() if "state_topic" in each]
     states = [
         (
             each["platform"],

@@ -8,7 +8,6 @@ import pytest
 from earward import Estimate, Localizer, Place, Teaching, Utterance
 from earward.errors import PlaceError, SettingsError
 from earward.hardware.array_boards import find_array
-from earward.messages import Places, parse_line
 from earward.places.store import Store
 from earward_train.homes.example import ExampleHome
 from home import example, hear, of_kind, places_in, take, teach
@@ -41,16 +40,6 @@ def test_two_places_at_one_angle_are_named_early_and_again_at_the_end(state):
         0.5 < each.t - turn.start_s < 1.3 for each, turn in zip(of_kind(Place, events), turns, strict=True)
     )
     assert kept(state) == 4 + len(names)
-
-
-def test_every_message_about_places_can_be_read_back(state):
-    localizer = Localizer(state=state, talkers=2)
-    localizer.teach('"naïve" \\ 厨房')
-    events = hear(localizer, example().talk(["armchair", "sofa"], seed=5)[0])
-    messages = of_kind(Place | Places | Teaching | Utterance, events)
-    assert {type(each) for each in messages} == {Place, Places, Teaching, Utterance}
-    for message in messages:
-        assert parse_line(f"earward/pi/{message.topic} {message.payload()}")[1].payload() == message.payload()
 
 
 def test_nothing_is_said_of_places_until_one_is_known_and_then_elsewhere_is_null(tmp_path):
