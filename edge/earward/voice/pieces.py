@@ -12,7 +12,8 @@ import numpy as np
 from earward.framing import STEP_SAMPLES
 
 # When a step has been read, the pieces reach to this many samples before its end. A flush gives the rest.
-LAG_SAMPLES = STEP_SAMPLES
+# The long frames take a step, the dereverberation 256 samples and the limiter 16.
+LAG_SAMPLES = STEP_SAMPLES + 256 + 16
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,66 @@
+"""What geometry alone says of the sound at the microphones: a plane wave, and a diffuse field."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from earward.cancelling.long_frames import BINS, BINS_PER_HZ
+from earward.framing import RATE_HZ
+from earward.hardware.array import Array, unit_vectors
+from earward.hardware.device import Device
+from earward.hardware.geometry import diffuse_coherence
+from earward.voice.hermitian import invert, outer_products, pack, trace
+
+_FREQUENCIES_HZ = np.arange(1, BINS + 1) / BINS_PER_HZ
+# Chosen on `benchmarks/voice.py --split train`.
+_MISMATCH = np.float32(0.01)  # the share of the power in which real microphones differ from their geometry
+_TELLING_BINS = slice(round(200 * BINS_PER_HZ), round(4000 * BINS_PER_HZ), 8)
+
+
+class Direction(NamedTuple):
+    """In the frame of the model's array."""
+
+    azimuth_deg: float
+    elevation_deg: float = 0.0
+
+
+class SoundField:
+    """For these `rows` of the array's microphones. Its matrices are packed, and have about 1 on their diagonals."""
+
+    def __init__(self, array: Array, rows: Sequence[int], device: Device) -> None:
+        self.microphones = len(rows)
+        self.device = device
+        self._array = array
+        self._rows = list(rows)
+        self.identity = np.eye(len(rows), dtype=np.float32)[..., None]
+        distances_m = array.distances_m[np.ix_(rows, rows)]
+        self._coherence = diffuse_coherence(_FREQUENCIES_HZ, distances_m[..., None]).astype(np.float32)
+        self.diffuse = self._coherence + _MISMATCH * self.identity
+        inverse, self._log_determinants = invert(self.diffuse[..., _TELLING_BINS])
+        self._whitening = pack(inverse)
+
+    def steering(self, direction: Direction) -> np.ndarray:
+        """`(microphones, BINS)`: the phasors of a plane wave, against the first microphone."""
+        phases = self.device.microphone_phases(self._array, unit_vectors(*direction)[None], _FREQUENCIES_HZ)
+        phases[1:, :, 0] -= 2 * np.pi * _FREQUENCIES_HZ * self.device.skew_samples / RATE_HZ
+        turns = (phases[self._rows, :, 0] - phases[self._rows[0], :, 0]).astype(np.float32)
+        return np.cos(turns) + 1j * np.sin(turns)
+
+    def source(self, steering: np.ndarray, reverberation: float) -> np.ndarray:
+        """The covariance of a plane wave with so many times its power in diffuse sound."""
+        covariance = outer_products(steering) + reverberation * self._coherence + _MISMATCH * self.identity
+        return covariance / np.float32(1 + reverberation)
+
+    def directionality(self, covariance: np.ndarray) -> float:
+        """0 for a diffuse field, and about 0.5 for one source in a room.
+
+        It is the logarithm of the arithmetic over the geometric mean of the eigenvalues, once a diffuse field has
+        been made white. Dividing by that of the number of microphones lets one threshold serve all arrays.
+        """
+        telling = covariance[..., _TELLING_BINS]
+        powers = trace(telling) / self.microphones
+        loaded = telling / np.maximum(powers, np.float32(1e-20)) + _MISMATCH * self.identity
+        arithmetic = np.log(np.einsum("ijb,ijb->b", self._whitening, loaded) / self.microphones)
+        geometric = (invert(loaded)[1] - self._log_determinants) / self.microphones
+        return float(np.mean((arithmetic - geometric) * (powers > 0)) / np.log(self.microphones))
