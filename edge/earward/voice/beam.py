@@ -16,21 +16,29 @@ _MEMORY_S = 6.0
 _BACKGROUND_MEMORY_S = 8.0
 _NEWCOMER_MEMORY_S = 0.5
 # For how many frames geometry counts in a shape. An array has more to learn, and its geometry tells more.
-_PAIR_PRIOR_FRAMES = 12
+_PAIR_PRIOR_FRAMES = 9
 _ARRAY_PRIOR_FRAMES = 100
-_COVARIANCE_PRIOR = np.float32(0.25)
+# The same in a covariance, where a frame at its bin's usual level counts 1.
+_COVARIANCE_PRIOR = np.float32(0.1)
+_NEWCOMER_COVARIANCE_PRIOR = np.float32(1e-3)
+_SOFTENING = np.float32(0.6)  # an exponent on the post-filter's mask, unless both classes have a direction
 _REVERBERATION = 0.5  # that is expected of a source, over its direct sound
 _RIVALS_REVERBERATION = 0.2  # Less, so that a pair's two priors differ enough.
-_DIRECTIONAL = (0.2, 0.4)  # the rest's directionality, from where it is diffuse to where it is surely a source
+_DIRECTIONAL = (
+    0.15,
+    0.33,
+)  # the rest's directionality, from where it is diffuse to where it is surely a source
 _LEAST_ADAPTIVE = 0.6  # of the weights, in a diffuse field. The remainder is delay and sum.
+_AUDIBLE = 0.1  # of a talker's power: a background that counts in full
 # These are choices, not measurements.
+_POWER_STEP = 0.1  # of the way to the background's present power
 _DIRECTION_STEPS = 16  # of which a direction is the mean
 _RIVAL_STEPS = round(3.0 / STEP_S)  # for which another talker is taken to go on
 
 
 class Separated(NamedTuple):
     spectra: np.ndarray  # (frames, BINS)
-    mask: np.ndarray | None  # the same shape, if the beam has one
+    mask: np.ndarray | None  # the same shape, for the post-filter. Delay and sum has none.
     competition: float  # from 0 to 1: how surely another source sounds
 
 
@@ -66,10 +74,18 @@ class OpenBeam:
         self._newcomer = SourceModel(field.microphones, _NEWCOMER_MEMORY_S)
         self._beamformer = MaxSnrBeamformer(field.microphones)
         self.background = SourceModel(field.microphones, _BACKGROUND_MEMORY_S)
+        self._background_power = 0.0
+
+    def background_share(self, talk: Frames) -> float:
+        """How far it counts beside this talk. A faint one would only slow the learning of a rival."""
+        return self._background_power / max(_AUDIBLE * talk.power, self._background_power, 1e-30)
 
     def learn_background(self, frames: Frames) -> None:
         """Nobody talked in these."""
-        self.background.learn(frames, np.ones_like(frames.weights), self.background.fit(frames, self._diffuse))
+        self._background_power += _POWER_STEP * (frames.power - self._background_power)
+        self.background.learn(
+            frames, np.ones_like(frames.weights), self.background.fit(frames, self._diffuse)
+        )
 
     def separate(self, frames: Frames, steering: np.ndarray | None, has_loudspeaker: bool) -> Separated:
         """With a `steering`, only a newcomer from there is wanted."""
@@ -78,27 +94,26 @@ class OpenBeam:
         if not competition:
             return delay_and_sum(field, frames, steering)
         expected = field.diffuse if steering is None else field.source(steering, _REVERBERATION)
-        fit = self._newcomer.fit(frames, _OPEN_PRIOR * expected)
+        fit = self._newcomer.fit(frames, _prior_frames(field) * expected)
         mask = talker_mask(fit, self.background.fit(frames, self._diffuse))
         self._newcomer.learn(frames, mask, fit)
         plain = _plain_weights(field, steering)
-        talker = self._newcomer.covariance + _OPEN_COV * expected
+        talker = self._newcomer.covariance + _NEWCOMER_COVARIANCE_PRIOR * expected
         adaptive = self._beamformer.weights(talker, self.background.covariance, plain)
-        return Separated(_filtered(frames, plain + competition * (adaptive - plain)), mask, competition)
-
-
-_OPEN_PRIOR = 1e4
-_OPEN_COV = 1e-3
+        weights = plain + competition * (adaptive - plain)
+        return Separated(_filtered(frames, weights), mask**_SOFTENING, competition)
 
 
 class TalkerBeam:
     """It learns a talker and all the rest from their own sound, starting from the direction and the background."""
 
-    def __init__(self, field: SoundField, direction: Direction, background: SourceModel) -> None:
+    def __init__(
+        self, field: SoundField, direction: Direction, background: SourceModel, share: float
+    ) -> None:
         self._field = field
         self._talker = SourceModel(field.microphones, _MEMORY_S)
         self._rest = SourceModel(field.microphones, _MEMORY_S)
-        self._rest.start_from(background)
+        self._rest.start_from(background, share)
         self._beamformer = MaxSnrBeamformer(field.microphones)
         self._rest_prior = field.diffuse
         self._rival_count = 0
@@ -138,14 +153,16 @@ class TalkerBeam:
         self._rest.learn(frames, 1 - mask, rest)
         return mask
 
-    def separate(self, frames: Frames, has_loudspeaker: bool) -> Separated:
+    def separate(self, frames: Frames, is_contested: bool) -> Separated:
+        """`is_contested` says that another source is to be expected, whatever the frames show."""
         field = self._field
         mask = self.learn(frames)
-        is_contested = has_loudspeaker or self._rival_steps_left > 0
+        has_rival = self._rival_steps_left > 0
         self._rival_steps_left = max(self._rival_steps_left - 1, 0)
-        competition = 1.0 if is_contested else _competition(field, self._rest)
+        competition = 1.0 if is_contested or has_rival else _competition(field, self._rest)
         plain = _plain_weights(field, self.steering)
         talker = self._talker.covariance + _COVARIANCE_PRIOR * field.source(self.steering, _REVERBERATION)
         adaptive = self._beamformer.weights(talker, self._rest.covariance, plain)
         share = _LEAST_ADAPTIVE + (1 - _LEAST_ADAPTIVE) * competition
-        return Separated(_filtered(frames, plain + share * (adaptive - plain)), mask, competition)
+        weights = plain + share * (adaptive - plain)
+        return Separated(_filtered(frames, weights), mask if has_rival else mask**_SOFTENING, competition)

@@ -9,7 +9,6 @@ from earward.voice.hermitian import invert, times, trace, unpack
 _LOADING = np.float32(1e-3)  # of the rest's power, as noise of each microphone's own
 _SMOOTHING = np.ones(9, np.float32)  # bins, which span 70 Hz
 _LEAST_GAIN = np.float32(0.1)
-_GP = 1.0
 
 _TINY = np.float32(1e-20)
 
@@ -38,6 +37,6 @@ class MaxSnrBeamformer:
 def postfilter_gains(spectra: np.ndarray, mask: np.ndarray) -> np.ndarray:
     """`(frames, BINS)`: the talker's share of a beam's power around each bin. The mask alone would warble."""
     powers = power(spectra)
-    both = np.concatenate((mask**_GP * powers, powers))
+    both = np.concatenate((mask * powers, powers))
     own, whole = np.array([np.convolve(row, _SMOOTHING, "same") for row in both]).reshape(2, -1, BINS)
     return np.maximum(own / (whole + _TINY), _LEAST_GAIN)

@@ -18,9 +18,10 @@ _NEAREST_FRAME = 2  # It is the first that shares no sample with the frame that 
 _PREDICTORS = 16  # of each bin: microphones times earlier frames
 _KEPT = 1 - STEP_S / 10.0  # in a step: a memory of 10 s
 _SOLVE_EVERY = 3  # steps
+_FEWEST_STEPS = 9  # A filter from fewer frames adds more than it takes out.
 _QUIETEST = 0.1  # of a bin's mean power. A frame that is quieter counts no more for it.
 _RIDGE = 1e-4  # of the predictors' mean power
-_YOUNG_RIDGE = 0.2  # the same after one step, when there are more unknowns than frames
+_YOUNG_RIDGE = 0.2  # more of it, over the square of the steps so far
 _LEAST_RIDGE = 1e-6  # for a bin that has had no sound
 _TINY = np.float32(1e-16)
 
@@ -37,8 +38,8 @@ class Dereverberator:
         self._unlearned: list[np.ndarray] = []
         self._steps = 0
         self._earlier = np.zeros((_BINS, self._taps + _NEAREST_FRAME - 1, microphones), np.complex64)
-        self._last_hop = np.zeros((microphones, _HOP_SAMPLES), np.float32)
-        self._unfinished = np.zeros_like(self._last_hop)
+        self._last_hop: np.ndarray = np.zeros((microphones, _HOP_SAMPLES), np.float32)
+        self._unfinished: np.ndarray = np.zeros_like(self._last_hop)
 
     def push(self, samples: np.ndarray, is_bypassed: bool = False) -> np.ndarray:
         """`(microphones, STEP_SAMPLES)` in and out. While it is bypassed it only delays them, and learns nothing."""
@@ -70,6 +71,8 @@ class Dereverberator:
         count = self._filters.shape[1]
         self._sums *= np.float32(_KEPT**_SOLVE_EVERY)
         self._sums += rows[..., :count].conj().swapaxes(1, 2) @ rows
+        if self._steps < _FEWEST_STEPS:
+            return
         products = self._sums[..., :count].copy()
         diagonal = np.einsum("bii->bi", products)
         ridge = _RIDGE + _YOUNG_RIDGE / self._steps**2

@@ -13,7 +13,9 @@ from earward.voice.playback import PlaybackRemover
 
 # Chosen on `benchmarks/voice.py --split train`.
 _LEVEL_MEMORY_S = 6.0
-_QUIET = np.float32(0.05)  # of a bin's level. Above it a frame counts by its magnitude, and below by its power.
+_QUIET = np.float32(
+    0.05
+)  # of a bin's level. Above it a frame counts by its magnitude, and below by its power.
 # These are choices, not measurements.
 _GAIN_MEMORY_S = 20.0
 _ALIKE_DB = 1.0  # A room alone makes microphones differ by this much.
@@ -27,6 +29,7 @@ class Frames(NamedTuple):
     spectra: np.ndarray  # (frames, microphones, BINS)
     products: np.ndarray  # (frames, microphones, microphones, BINS): packed outer products, of trace 1
     weights: np.ndarray  # (frames, BINS): of each in a covariance
+    power: float  # the mean of all
 
 
 class FrontEnd:
@@ -74,4 +77,4 @@ class FrontEnd:
         self._levels += max(STEP_S / _LEVEL_MEMORY_S, 1 / self._steps) * (powers.mean(axis=0) - self._levels)
         relative = powers / self._levels
         products = outer_products(spectra * (1 / np.sqrt(powers))[:, None])
-        return Frames(spectra, products, relative / np.sqrt(relative + _QUIET))
+        return Frames(spectra, products, relative / np.sqrt(relative + _QUIET), float(powers.mean()))

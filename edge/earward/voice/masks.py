@@ -10,10 +10,10 @@ from earward.voice.front_end import Frames
 from earward.voice.hermitian import invert, pack, trace
 
 # Chosen on `benchmarks/voice.py --split train`.
-_ITERATIONS = 6
+_ITERATIONS = 5
 _SHARE_WIDTH_HZ = 1500.0
 _LEAST_SHARE = 0.02
-_MASK_POWER = 4  # in a covariance, which should hold only the bins that are surely its own
+_MASK_POWER = 3  # in a covariance, which should hold only the bins that are surely its own
 
 _BAND_BINS = 32
 _LEAST_DISTANCE = np.float32(1e-3)  # Only silence comes below 1 / microphones.
@@ -45,9 +45,9 @@ class SourceModel:
         self._scatter = np.zeros((microphones, microphones, BINS), np.float32)
         self.covariance = np.zeros_like(self._scatter)  # packed
 
-    def start_from(self, other: "SourceModel") -> None:
-        self._scatter = other._scatter.copy()
-        self.covariance = other.covariance.copy()
+    def start_from(self, other: "SourceModel", share: float) -> None:
+        self._scatter = share * other._scatter
+        self.covariance = share * other.covariance
 
     def fit(self, frames: Frames, prior: np.ndarray) -> Fit:
         """`prior` is the shape that geometry expects, times the number of frames for which that counts."""

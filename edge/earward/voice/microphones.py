@@ -7,7 +7,7 @@ from earward.step import Step
 
 # These are choices, not measurements.
 _MOST_MICROPHONES = 6  # The work grows with the cube of their number.
-_PATIENCE_STEPS = 5
+_PATIENCE_STEPS = 3
 
 
 def _spread_out(array: Array, usable: list[int]) -> tuple[int, ...]:
@@ -20,7 +20,7 @@ def _spread_out(array: Array, usable: list[int]) -> tuple[int, ...]:
 
 
 class MicrophoneChoice:
-    """The checks leave out an array's faulty microphones. Of a pair they leave out none, so a dead one is found here."""
+    """The checks leave out an array's faulty microphones. A pair's dead one has to be found here."""
 
     def __init__(self, array: Array) -> None:
         self._array = array

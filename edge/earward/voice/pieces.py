@@ -1,7 +1,8 @@
 """The messages that carry audio. They have no topic, and go only to the sinks that ask for them.
 
 Pieces are at 16 kHz and aligned with the input: sample n of the voice is sample n of the microphones. They come in
-order and never overlap. None is made for audio that was lost or muted, so a sink puts zeros between two that do not meet.
+order and never overlap. None is made for audio that was lost or muted, so a sink puts zeros between two that do not
+meet.
 """
 
 from collections.abc import Mapping

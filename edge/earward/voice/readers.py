@@ -55,7 +55,9 @@ class VoiceReader(SeparatingReader[Voice]):
         heard = [self._direction_of(each) for each in sorted(active, key=lambda each: -each.confidence)]
         if not separator.holds(self._beam):
             self._beam = None
-        if aim and (heard or self._beam and not separator.is_same(self._beam.direction, aim)):
+        if aim and self._beam and not separator.is_same(self._beam.direction, aim):
+            self._beam = None
+        if aim and heard:
             # An aim has no elevation, so it takes that of whoever talks from there.
             there = next((each for each in heard if separator.is_same(each, aim)), None)
             known = there or (self._beam.direction if self._beam else aim)
@@ -65,7 +67,9 @@ class VoiceReader(SeparatingReader[Voice]):
             self._beam = separator.beam_toward(next(same, heard[0]))
         for direction in heard:
             separator.note_talker(direction)
-        return separator.talker(self._beam) if self._beam else separator.newcomer(aim)
+        if self._beam is None:
+            return separator.newcomer(aim)
+        return separator.talker(self._beam, is_singled_out=aim is not None)
 
     def _piece(self, start: int, kept: slice) -> Voice:
         return Voice(start, self._samples[kept])

@@ -55,12 +55,18 @@ class Separator:
 
     def beam_toward(self, direction: Direction, taken: Collection[TalkerBeam] = ()) -> TalkerBeam:
         """The nearest that is not `taken`, or else a new one, which catches up on what the tracker missed."""
-        near = [each for each in self._used_at if each not in taken and self.is_same(each.direction, direction)]
+        near = [
+            each for each in self._used_at if each not in taken and self.is_same(each.direction, direction)
+        ]
         beam = min(near, key=lambda each: self._apart_deg(each.direction, direction), default=None)
         if beam is None:
             if len(self._used_at) >= _MOST_BEAMS:
                 del self._used_at[min(self._used_at, key=self._used_at.__getitem__)]
-            beam = TalkerBeam(self.field, direction, self._open.background)
+            assert self._frames is not None
+            share = self._open.background_share(
+                max((self._frames, *self._earlier), key=lambda each: each.power)
+            )
+            beam = TalkerBeam(self.field, direction, self._open.background, share)
             for frames in self._earlier if self._is_adaptive else ():
                 beam.learn(frames)
         beam.turn_toward(direction)
@@ -74,12 +80,12 @@ class Separator:
             for beam in others:
                 beam.note_rival(steering)
 
-    def talker(self, beam: TalkerBeam) -> Separated:
-        """Of the frames that were pushed last. Ask once for each beam."""
+    def talker(self, beam: TalkerBeam, is_singled_out: bool = False) -> Separated:
+        """Of the frames that were pushed last. Ask once for each beam. Whoever singles one out expects others."""
         assert self._frames is not None
         if not self._is_adaptive:
             return delay_and_sum(self.field, self._frames, beam.steering)
-        return beam.separate(self._frames, self._has_loudspeaker)
+        return beam.separate(self._frames, self._has_loudspeaker or is_singled_out)
 
     def newcomer(self, direction: Direction | None) -> Separated:
         """The same for whoever starts to talk, from that direction or from any."""

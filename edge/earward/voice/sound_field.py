@@ -15,6 +15,12 @@ from earward.voice.hermitian import invert, outer_products, pack, trace
 _FREQUENCIES_HZ = np.arange(1, BINS + 1) / BINS_PER_HZ
 # Chosen on `benchmarks/voice.py --split train`.
 _MISMATCH = np.float32(0.01)  # the share of the power in which real microphones differ from their geometry
+_SELF_NOISES = (
+    0.01,
+    0.1,
+    1.0,
+    10.0,
+)  # of the microphones, over the diffuse sound: from a loud room to a still one
 _TELLING_BINS = slice(round(200 * BINS_PER_HZ), round(4000 * BINS_PER_HZ), 8)
 
 
@@ -37,8 +43,11 @@ class SoundField:
         distances_m = array.distances_m[np.ix_(rows, rows)]
         self._coherence = diffuse_coherence(_FREQUENCIES_HZ, distances_m[..., None]).astype(np.float32)
         self.diffuse = self._coherence + _MISMATCH * self.identity
-        inverse, self._log_determinants = invert(self.diffuse[..., _TELLING_BINS])
-        self._whitening = pack(inverse)
+        ambiences = [
+            invert(self._coherence[..., _TELLING_BINS] + each * self.identity) for each in _SELF_NOISES
+        ]
+        self._whitenings = np.array([pack(inverse) for inverse, _ in ambiences])
+        self._log_determinants = np.array([log_determinants for _, log_determinants in ambiences])
 
     def steering(self, direction: Direction) -> np.ndarray:
         """`(microphones, BINS)`: the phasors of a plane wave, against the first microphone."""
@@ -53,14 +62,16 @@ class SoundField:
         return covariance / np.float32(1 + reverberation)
 
     def directionality(self, covariance: np.ndarray) -> float:
-        """0 for a diffuse field, and about 0.5 for one source in a room.
+        """0 for a diffuse field or the microphones' own noise, and about 0.5 for one source in a room.
 
-        It is the logarithm of the arithmetic over the geometric mean of the eigenvalues, once a diffuse field has
-        been made white. Dividing by that of the number of microphones lets one threshold serve all arrays.
+        It is the logarithm of the arithmetic over the geometric mean of the eigenvalues, once the mixture of those
+        two that fits best has been made white. Its base is the number of microphones, so one threshold serves all.
         """
         telling = covariance[..., _TELLING_BINS]
         powers = trace(telling) / self.microphones
         loaded = telling / np.maximum(powers, np.float32(1e-20)) + _MISMATCH * self.identity
-        arithmetic = np.log(np.einsum("ijb,ijb->b", self._whitening, loaded) / self.microphones)
+        arithmetic = np.log(np.einsum("nijb,ijb->nb", self._whitenings, loaded) / self.microphones)
         geometric = (invert(loaded)[1] - self._log_determinants) / self.microphones
-        return float(np.mean((arithmetic - geometric) * (powers > 0)) / np.log(self.microphones))
+        return float(
+            np.mean((arithmetic - geometric) * (powers > 0), axis=1).min() / np.log(self.microphones)
+        )
