@@ -5,7 +5,7 @@ BIN := .venv/bin
 # The Python of today's Raspberry Pi OS, which Home Assistant needs too.
 PYTHON_3_13 ?= python3.13
 # With ODAS=/path/to/odaslive, these run it beside Earward.
-BESIDE_ODAS := arrays talkers array_speed
+BESIDE_ODAS := arrays talkers array_speed voice voice_speed
 BENCHMARKS ?= $(BESIDE_ODAS) devices stock speech accuracy takes calibration array_calibration paper cold_start \
 	tracking false_lines mistakes loudspeakers disturbances speed endurance endurance-everything
 # What a Pi runs, and these test without the train extra.
@@ -44,6 +44,13 @@ build/benchmarks/%.json: $(wildcard edge/earward/*.onnx) | .venv/.all
 	@rm -f $@
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$(subst -,.py --,$*)$(if $(findstring -,$*),,.py) --data "$(DATA)" \
 		$(if $(and $(ODAS),$(filter $*,$(BESIDE_ODAS))),--odas "$(ODAS)") || test -f $@
+
+# Only the voice is judged by a recogniser.
+build/benchmarks/voice.json: | .venv/.recogniser
+
+.venv/.recogniser: .venv/.all
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[recogniser]'
+	touch $@
 
 # Draws the manual's plots from the saved results.
 plots: .venv/.train

@@ -19,6 +19,7 @@ from earward.hardware.array import Array
 LEVELS = (0.3, 0.22, 0.16, 0.12)
 
 _HOP_SAMPLES = 128
+_SLOTS = 4
 _UP = "direction = (0.0, 0.0, 1.0);"
 _ALL_AROUND = f"{_UP} angle = (180.0, 181.0);"
 
@@ -28,6 +29,14 @@ class Tracks(NamedTuple):
 
     ids: np.ndarray
     azimuth_deg: np.ndarray
+    cpu_s: float
+
+
+class Voices(NamedTuple):
+    """Each is `(slots, n)` at 16 kHz, and aligned with the input."""
+
+    separated: np.ndarray
+    postfiltered: np.ndarray
     cpu_s: float
 
 
@@ -103,19 +112,39 @@ class Odas:
             settings = _with(settings, path, value)
         return settings
 
+    def _run(self, settings: str, samples: np.ndarray, folder: Path) -> float:
+        """Returns the seconds of CPU that it took."""
+        (folder / "odas.cfg").write_text(settings)
+        np.rint(32767 * samples.clip(-1, 1)).astype("<i2").tofile(folder / "in.raw")
+        before = resource.getrusage(resource.RUSAGE_CHILDREN)
+        subprocess.run([self.program, "-s", "-c", "odas.cfg"], cwd=folder, check=True, capture_output=True)
+        after = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return sum(after[:2]) - sum(before[:2])
+
     def track(self, array: Array, samples: np.ndarray, level: float) -> Tracks:
         """`samples` holds the array's microphones alone, at 16 kHz."""
         with tempfile.TemporaryDirectory() as name:
-            folder = Path(name)
-            (folder / "odas.cfg").write_text(self._settings(array, level))
-            np.rint(32767 * samples.clip(-1, 1)).astype("<i2").tofile(folder / "in.raw")
-            before = resource.getrusage(resource.RUSAGE_CHILDREN)
-            subprocess.run(
-                [self.program, "-s", "-c", "odas.cfg"], cwd=folder, check=True, capture_output=True
-            )
-            after = resource.getrusage(resource.RUSAGE_CHILDREN)
-            hops = (folder / "tracks.json").read_text().replace("}\n{", "}\0{").split("\0")
+            cpu_s = self._run(self._settings(array, level), samples, Path(name))
+            hops = Path(name, "tracks.json").read_text().replace("}\n{", "}\0{").split("\0")
         stride = STEP_SAMPLES // _HOP_SAMPLES
         slots = [json.loads(hop)["src"] for hop in hops[stride - 1 :: stride]]
         ids, x, y = (np.array([[slot[key] for slot in row] for row in slots]) for key in ("id", "x", "y"))
-        return Tracks(ids, np.degrees(np.arctan2(x, y)), sum(after[:2]) - sum(before[:2]))
+        return Tracks(ids, np.degrees(np.arctan2(x, y)), cpu_s)
+
+    def separate(self, array: Array, samples: np.ndarray, level: float) -> Voices:
+        """The same with its two audio outputs on. The post-filter's gain is 1, so that nothing clips."""
+        outputs = ("separated", "postfiltered")
+        changes = {"sss.gain_pf": "1.0"}
+        for output in outputs:
+            changes[f"sss.{output}.fS"] = "16000"
+            changes[f"sss.{output}.hopSize"] = str(_HOP_SAMPLES)
+            changes[f"sss.{output}.interface"] = f'{{ type = "file"; path = "{output}.raw"; }}'
+        settings = self._settings(array, level)
+        for path, value in changes.items():
+            settings = _with(settings, path, value)
+        with tempfile.TemporaryDirectory() as name:
+            cpu_s = self._run(settings, np.pad(samples, ((0, 4 * _HOP_SAMPLES), (0, 0))), Path(name))
+            written = [np.fromfile(Path(name, f"{each}.raw"), "<i2").reshape(-1, _SLOTS) for each in outputs]
+        # Its audio is two hops late.
+        separated, postfiltered = (each[2 * _HOP_SAMPLES :][: len(samples)].T / 32768 for each in written)
+        return Voices(separated, postfiltered, cpu_s)
