@@ -1,7 +1,8 @@
 """The messages that carry audio. They have no topic, and go only to the sinks that ask for them.
 
 Pieces are at 16 kHz and aligned with the input: sample n of the voice is sample n of the microphones. They come in
-order and never overlap. None is made for audio that was lost or muted, so a sink puts zeros between two that do not meet.
+order and never overlap. None is made for audio that was lost or muted, so a sink puts zeros between two that do not
+meet.
 """
 
 from collections.abc import Mapping
@@ -12,7 +13,8 @@ import numpy as np
 from earward.framing import STEP_SAMPLES
 
 # When a step has been read, the pieces reach to this many samples before its end. A flush gives the rest.
-LAG_SAMPLES = STEP_SAMPLES
+# The long frames take a step, the dereverberation 256 samples and the limiter 16.
+LAG_SAMPLES = STEP_SAMPLES + 256 + 16
 
 
 @dataclass(frozen=True, eq=False)
