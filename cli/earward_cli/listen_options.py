@@ -5,24 +5,17 @@ from typing import Any
 
 import click
 
-from earward_cli.option_types import number, together
+from earward_cli.option_types import number, or_place, together
 from earward_cli.voice_options import voice_options
 
 # Not checked for reading here: doctor and record share the settings, and may not read the login.
 _FILE: dict[str, Any] = {"type": click.Path(readable=False, path_type=Path), "metavar": "FILE"}
 
 
-def _sector_or_place(text: str) -> tuple[float, float] | str:
+def _sector(text: str) -> tuple[float, float]:
     from earward.daemon.settings import parse_sector
 
-    try:
-        return parse_sector(text)
-    except ValueError:
-        from earward.places.names import looks_like_angles
-
-        if looks_like_angles(text):
-            raise
-        return text
+    return parse_sector(text)
 
 
 listen_options = together(
@@ -42,7 +35,7 @@ listen_options = together(
     click.option("--offset-deg", type=number, metavar="DEG", help="Add this to every angle."),
     click.option(
         "--ignore",
-        type=_sector_or_place,
+        type=or_place(_sector),
         multiple=True,
         metavar="FROM:TO|PLACE",
         help="A sector or a place whose sound is learned and cancelled; repeatable.",

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 _MAX_ANGLES = 1801
+_T = TypeVar("_T")
 
 
 def together(*options: Callable[..., Any]) -> Callable[..., Any]:
@@ -50,3 +51,19 @@ def angle_list(text: str) -> tuple[float, ...]:
             f"{text[:40]!r} is neither a list such as -45,0,45 nor FIRST:LAST:STEP such as -90:90:10."
         )
     return tuple(round(first + index * step, 6) + 0.0 for index in range(count))
+
+
+def or_place(parse_angles: Callable[[str], _T]) -> Callable[[str], _T | str]:
+    """Text that is not even an attempt at angles is the name of a place."""
+
+    def parse(text: str) -> _T | str:
+        try:
+            return parse_angles(text)
+        except ValueError:
+            from earward.places.names import looks_like_angles
+
+            if looks_like_angles(text):
+                raise
+            return text
+
+    return parse

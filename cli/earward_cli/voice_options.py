@@ -4,13 +4,7 @@ from pathlib import Path
 
 import click
 
-from earward_cli.option_types import number_range, together
-
-
-def parse_toward(text: str) -> float:
-    """The azimuth to listen to."""
-    return number_range(-360, 360)(text)
-
+from earward_cli.option_types import number_range, or_place, together
 
 voice_options = together(
     click.option(
@@ -24,8 +18,8 @@ voice_options = together(
     ),
     click.option(
         "--voice-toward",
-        type=parse_toward,
-        metavar="DEG",
+        type=or_place(number_range(-360, 360)),
+        metavar="DEG|PLACE",
         help="Take the voice from there.  [default: whoever talks and is not ignored]",
     ),
     click.option("--force/--no-force", help="Replace an earlier file of --voice."),

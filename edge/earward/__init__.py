@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from earward.errors import EarwardError
     from earward.localizer import Localizer
     from earward.messages import Estimate, Place, Speech, Talker, Talkers, Teaching, Utterance
+    from earward.voice.pieces import Voice
 
 __all__ = [
     "EarwardError",
@@ -22,6 +23,7 @@ __all__ = [
     "Talkers",
     "Teaching",
     "Utterance",
+    "Voice",
 ]
 
 # onnxruntime's wheels report their use to Microsoft, and queue the reports on disk, unless this is set before
@@ -38,6 +40,7 @@ _MODULES = {
     "Talkers": "messages",
     "Teaching": "messages",
     "Utterance": "messages",
+    "Voice": "voice.pieces",
 }
 
 

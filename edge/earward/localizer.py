@@ -139,7 +139,7 @@ class Localizer:
         is_spacing_a_guess: keep the confidence low. Listening cannot tell that a pair is closer than it is said to be.
         places: name places, and learn them from talk. By default it does if `state` is a folder, and keeps them there.
         voice: `events` gives the talker's `Voice` too.
-        voice_toward: the azimuth from which to take that voice. By default it follows whoever talks.
+        voice_toward: the azimuth, or the place, from which to take that voice. By default it follows whoever talks.
     """
 
     def __init__(
@@ -165,16 +165,15 @@ class Localizer:
         is_spacing_a_guess: bool = False,
         places: "bool | PlaceKeeper | None" = None,
         voice: bool = False,
-        voice_toward: float | None = None,
+        voice_toward: float | str | None = None,
     ) -> None:
         check_limits("The audio", rate_hz, 2)
         model = _model_for(model, None if spacing_mm is None else spacing_mm / 1000, array)
         self.array = _microphones(model, pair, array is not None)
         self.spacing_m = model.spacing_m
         self.talkers = talkers
-        self.is_paused = (
-            False  # Set it while the samples are in doubt: they then give no estimate, and teach nothing.
-        )
+        # Set it while the samples are in doubt: they then give no estimate, and teach nothing.
+        self.is_paused = False
         # the angles of a window's probabilities, which `mounting` turns into published ones
         self.grid = model.grid
         self._model = model
@@ -214,15 +213,8 @@ class Localizer:
             self._add_adaptation(state)
         elif adapt:
             log.warning("%s cannot adapt: %s. Leave out --adapt.", model.path, _why_it_cannot_adapt(model))
-        self._places: PlaceStage | None = None
-        folder = Path(state) if isinstance(state, str | os.PathLike) else None
-        if places or (places is None and folder):
-            self._add_places(places, folder)
-        elif self._ignored_names:
-            raise SettingsError(
-                f"{self._ignored_names[0][:80]!r} is not a sector such as -60:-30. If it is a place, give --state "
-                "the folder in which it was taught, and leave out --no-places."
-            )
+        needed_names = [*self._ignored_names, *([voice_toward] if isinstance(voice_toward, str) else [])]
+        self._places = self._add_places(places, state, needed_names)
         if voice or voice_toward is not None:
             self._add_voice(voice_toward)
         self._wired_stages: list[Stage] = []
@@ -250,30 +242,38 @@ class Localizer:
             self._network.adopt(file.saved or self._model.device)
         self.pipeline.add(AdaptationStage(self._network.model, self._network.adopt, file))
 
-    def _add_places(self, keeper: "bool | PlaceKeeper | None", folder: Path | None) -> None:
+    def _add_places(
+        self, places: "bool | PlaceKeeper | None", state: object, needed_names: list[str]
+    ) -> "PlaceStage | None":
+        folder = Path(state) if isinstance(state, str | os.PathLike) else None
+        if not (folder if places is None else places):
+            if needed_names:
+                raise SettingsError(
+                    f"{needed_names[0][:80]!r} is neither an angle nor a sector such as -60:-30. If it is a place, "
+                    "give --state the folder in which it was taught, and leave out --no-places."
+                )
+            return None
         from earward.hardware.device_file import Hardware
-        from earward.places.frames import FrameStage
+        from earward.places.assembly import add_places
         from earward.places.keeper import PlaceKeeper
-        from earward.places.stage import PlaceStage
 
-        if not isinstance(keeper, PlaceKeeper):
-            keeper = PlaceKeeper(folder, Hardware(self.spacing_m, self.array.channels), self._model.array)
-        frames = FrameStage(self._model.array)
-        self.pipeline.add(frames)
-        ignored = None
-        if self._ignored_names:
-            from earward.places.ignoring import IgnoredPlaces, IgnoreStage
+        if not isinstance(places, PlaceKeeper):
+            places = PlaceKeeper(folder, Hardware(self.spacing_m, self.array.channels), self._model.array)
+        for name in needed_names:
+            places.id_of(name)
+        places.warn_of_trouble()
+        return add_places(
+            self.pipeline, places, self._model, self.mounting, self._ignored_names, self.talkers > 1
+        )
 
-            ignored = IgnoredPlaces(self._ignored_names, keeper)
-            self.pipeline.add(IgnoreStage(ignored, frames, self.grid))
-        keeper.warn_of_trouble()
-        self._places = PlaceStage(keeper, frames, self.mounting, ignored, self.talkers > 1)
-        self.pipeline.add(self._places)
-
-    def _add_voice(self, toward: float | None) -> None:
+    def _add_voice(self, toward: float | str | None) -> None:
         from earward.voice.readers import VoiceReader
 
-        aim = None if toward is None else lambda: toward
+        def aim() -> float | None:
+            if isinstance(toward, str):
+                return self._places.azimuth_of(toward) if self._places else None
+            return toward
+
         self.pipeline.readers.append(VoiceReader(self._model, self.mounting, aim))
 
     def _wire(self, array: Array) -> None:

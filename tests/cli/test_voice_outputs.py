@@ -13,6 +13,7 @@ import soundfile
 
 from earward_cli.commands import listen
 from earward_cli.main import main
+from home import example, teach
 from listening import EARWARD, PATIENCE_S, Running, earward, environment, payloads, pcm, wait_until
 from odas_reader import Server
 from rooms import SQUARE, scene
@@ -226,3 +227,42 @@ def test_without_an_option_for_it_no_output_of_audio_is_even_imported(take):
     loaded = subprocess.check_output(command, input=pcm(TALK), env=environment()).splitlines()[-1].split()
     assert b"earward.sinks.odas_feed" in loaded
     assert not {b"earward.voice", b"earward.sinks.audio_stream"}.intersection(loaded)
+
+
+def power_db(samples, start_s, end_s):
+    return 10 * np.log10(samples[round(start_s * 16000) : round(end_s * 16000)].var())
+
+
+def test_the_sample_has_less_television_after_and_is_what_listen_gives(tmp_path):
+    assert earward("sample", "--voice", tmp_path).returncode == 0
+    assert (
+        earward(
+            "listen", tmp_path / "room.wav", "--ignore", "-15:20", "--voice", tmp_path / "own.wav"
+        ).returncode
+        == 0
+    )
+    before, after, own = (soundfile.read(tmp_path / f"{name}.wav")[0] for name in ("before", "after", "own"))
+    assert np.corrcoef(after, own)[0, 1] > 0.99
+    talk_over_television_db = [power_db(each, 8, 13) - power_db(each, 13.9, 14.5) for each in (before, after)]
+    assert talk_over_television_db[1] > talk_over_television_db[0] + 6
+
+
+def test_the_voice_can_be_taken_from_a_place(tmp_path):
+    state = teach(tmp_path / "state", "sofa", "stove")
+    sofa, stove = (
+        example().talk([name], seconds=6, seed=seed)[0] for name, seed in (("sofa", 1), ("stove", 2))
+    )
+    soundfile.write(tmp_path / "both.wav", (sofa + stove) / 2, 16000)
+    likeness = {}
+    for name in ("sofa", "stove", "door"):
+        path = tmp_path / f"{name}.wav"
+        done = earward(
+            "listen", tmp_path / "both.wav", "--state", state, "--voice", path, "--voice-toward", name
+        )
+        if done.returncode == 0:
+            likeness[name] = [
+                np.corrcoef(soundfile.read(path)[0], each.mean(axis=1))[0, 1] for each in (sofa, stove)
+            ]
+    assert "No place is called 'door'" in done.stderr and not path.exists()
+    assert likeness["sofa"][0] > likeness["sofa"][1] + 0.15
+    assert likeness["stove"][1] > likeness["stove"][0] + 0.15

@@ -44,7 +44,7 @@ def command(
     places: bool | None,
     real_time: bool,
     node: str | None,
-    voice_toward: float | None,
+    voice_toward: float | str | None,
     **output_options: Any,
 ) -> int:
     """Publish the direction of speech, one line per message.

@@ -11,14 +11,21 @@ import click
 @click.option(
     "--home", is_flag=True, help="Write a folder of recordings from a small home, to try places on."
 )
+@click.option(
+    "--voice", is_flag=True, help="Write a folder with a talker under a television, before and after --voice."
+)
 @click.option("--force", is_flag=True, help="Replace files of those names.")
-def command(path: Path | None, home: bool, force: bool) -> None:
+def command(path: Path | None, home: bool, voice: bool, force: bool) -> None:
     """Write a short recording to try Earward on.
 
-    It is talk.wav, or with --home the folder home, unless you name another.
+    It is talk.wav, or the folder home or voice, unless you name another.
     """
+    if home and voice:
+        raise click.UsageError("Give either --home or --voice.")
     if home:
         _write_home(path or Path("home"), force)
+    elif voice:
+        _write_voice(path or Path("voice"), force)
     else:
         _write_talk(path or Path("talk.wav"), force)
 
@@ -46,4 +53,19 @@ def _write_home(folder: Path, force: bool) -> None:
         f"  for name in {' '.join(TAUGHT)}; do earward places teach $name {here}/$name.wav --state {here}/state; done\n"
         f"  earward listen {here}/evening.wav --state {here}/state | grep place\n"
         f"  earward listen {here}/film.wav --state {here}/state --ignore tv | grep place"
+    )
+
+
+def _write_voice(folder: Path, force: bool) -> None:
+    from earward_train.homes.example import TELEVISION_SECTOR_DEG, write_voice
+
+    write_voice(folder, force)
+    here = shlex.quote(str(folder))
+    sector = ":".join(map(str, TELEVISION_SECTOR_DEG))
+    click.echo(
+        f"{folder}: synthetic voices in a simulated living room. A television plays, and after 7 s someone talks.\n"
+        "  room.wav: both microphones\n"
+        "  before.wav: one of them\n"
+        f"  after.wav: the voice, as from earward listen {here}/room.wav --ignore {sector} --voice FILE\n"
+        f"Play them, as with: aplay {here}/before.wav {here}/after.wav"
     )

@@ -10,6 +10,8 @@ from earward.errors import SettingsError
 from earward.files import atomic_file, refuse_overwrite
 from earward.framing import RATE_HZ
 from earward.hardware.array import Array
+from earward.localizer import Localizer
+from earward.voice.pieces import Voice
 from earward_train.demo_speech import TEST_SPEECH
 from earward_train.homes.home import Home, Seat
 from earward_train.homes.room import Room
@@ -26,6 +28,8 @@ SEATS = {
 TAUGHT = ("sofa", "door", "stove", "tv")
 EVENING = ("sofa", "stove", "door", "armchair", "sofa")
 WITH_TELEVISION = ("armchair", "sofa", "stove")
+
+TELEVISION_SECTOR_DEG = (-15, 20)
 
 _TAKE_S = 6.0
 _DEVIATION_M = 0.05
@@ -86,3 +90,10 @@ def write_home(folder: Path, force: bool = False) -> None:
     recordings["evening"] = example.talk(EVENING, seed=1)[0]
     recordings["film"] = example.talk(WITH_TELEVISION, seed=2, with_television=True)[0]
     write_recordings(folder, recordings, force)
+
+
+def write_voice(folder: Path, force: bool = False) -> None:
+    room, _ = ExampleHome().talk(["stove"], _TAKE_S, seed=3, with_television=True)
+    localizer = Localizer(ignore=[TELEVISION_SECTOR_DEG], voice=True)
+    pieces = [each.samples for each in localizer.events(room) + localizer.flush() if isinstance(each, Voice)]
+    write_recordings(folder, {"room": room, "before": room[:, 0], "after": np.concatenate(pieces)}, force)
