@@ -89,6 +89,12 @@ def test_a_name_of_any_text_is_taught_listed_shown_ignored_renamed_and_forgotten
     assert [line.split()[0] for line in listed] == ["place", "stove", "door"]
 
 
+def test_a_take_from_two_places_at_one_angle_uses_one_and_says_so(state, tmp_path):
+    samples, _ = example().talk(["door", "sofa", "door"], seed=5)
+    done = earward("places", "teach", "door", wav(tmp_path, samples), "--state", state)
+    assert "came from elsewhere" in done.stdout and "Warning" not in done.stdout
+
+
 def test_teaching_warns_of_a_place_that_sounds_the_same(state, tmp_path):
     done = earward("places", "teach", "couch", wav(tmp_path, example().take("sofa")), "--state", state)
     assert done.returncode == 0 and "cannot be told from 'sofa'" in done.stdout
@@ -119,6 +125,7 @@ def test_a_take_that_cannot_be_used_gets_one_line_and_changes_nothing(
         ("list", "--state"),
         ("list --state absent", "no folder"),
         ("forget --state state", "or --all"),
+        ("forget --all --state .", "holds no places"),
         ("forget chair --state state", "The places are 'sofa', 'stove'"),
         ("rename sofa Stove --state state", "already"),
         ("teach 10:20 --state state", "angle"),

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from earward.voice.pieces import LAG_SAMPLES
 from earward_cli.commands import listen
 from earward_cli.main import main
 from home import example, teach
@@ -45,8 +46,11 @@ def lag_samples(voice, microphone):
 
 def test_the_manuals_first_example_works_as_typed(take):
     example = re.search(r"```sh\n(.*?)```", (CHECKOUT / "docs/voice.md").read_text(), re.DOTALL)[1]
-    assert [earward(*line.split()[1:]).returncode for line in example.splitlines()] == [0, 0]
-    assert soundfile.info("voice.wav").duration == soundfile.info("talk.wav").duration
+    assert [earward(*line.partition("#")[0].split()[1:]).returncode for line in example.splitlines()] == [
+        0,
+        0,
+    ]
+    assert soundfile.info("voice.wav").duration == soundfile.info("voice/room.wav").duration
 
 
 def test_a_file_and_stdout_get_the_same_aligned_voice_and_the_lines_do_not_change(take):
@@ -97,7 +101,7 @@ def test_a_write_that_fails_is_one_line_and_leaves_nothing(take, name):
         ("--voice folder.wav --force", "ends in .wav or .flac"),
         ("--voice old.wav/voice.wav", "Check the path"),
         ("--voice-toward 30", "Add --voice"),
-        ("--voice voice.wav --voice-toward left", "not a number"),
+        ("--voice voice.wav --voice-toward left", "neither an angle"),
         ("--voice voice.wav --voice-toward 400", "not from -360 to 360"),
         ("--voice-source Earward", "Add --real-time"),
         ('--voice-source a"b --real-time', "without a double quote"),
@@ -202,9 +206,9 @@ def test_odas_audio_has_a_channel_for_each_slot_of_the_tracks(tmp_path):
     for name in ("separated", "postfiltered"):
         channels = servers[name].channels()
         assert len(samples) <= len(channels) < len(samples) + 512
-        sounds = channels[: len(is_held) * 1536].reshape(-1, 1536, 4).any(axis=1)
-        # A step's audio comes with the talkers of the next.
-        assert not (sounds[:-1] & ~is_held[1:]).any()
+        as_sent = np.pad(channels, ((LAG_SAMPLES, 0), (0, 0)))
+        sounds = as_sent[: len(is_held) * 1536].reshape(-1, 1536, 4).any(axis=1)
+        assert not (sounds & ~is_held).any()
         assert sounds[:, :2].sum(axis=0) == pytest.approx(is_held[:, :2].sum(axis=0), rel=0.3)
 
 

@@ -1,6 +1,6 @@
 """From a fingerprint to the probability of each named place: a softmax regression over the spots, and "elsewhere"."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +42,14 @@ class Classifier:
         """Of its largest spot, in the model's frame. None for a place that is not known."""
         sizes = self._sizes * (self.places == place)
         return float(self._azimuths_deg[sizes.argmax()]) if sizes.any() else None
+
+    def places_nearer_to(self, others_deg: Sequence[float], than_deg: float) -> set[int]:
+        """Those whose every spot is nearer to one of the other directions."""
+        if not others_deg:
+            return set()
+        to_others = nearness(self._azimuths_deg[:, None], np.array(others_deg)).max(axis=1)
+        is_own = nearness(self._azimuths_deg, than_deg) >= to_others
+        return set(self.places.tolist()) - set(self.places[is_own].tolist())
 
     def features(self, fingerprint: Fingerprint) -> np.ndarray:
         """`(named spots, features)`."""

@@ -23,9 +23,10 @@ class PlaceKeeper:
         self._size = vector_size(array)
         self._claim = StateFolder.claim(folder) if folder else None
         self._store = Store(folder) if folder else None
+        self._stamp: tuple[int, int] | None = None  # of the store, when it was last looked at
         self._is_unsaved = False
-        self._trouble: PlaceError | None = None
         self._told = ""
+        self.trouble: PlaceError | None = None
         self.folder = folder
         self.memory = self._load()
 
@@ -35,13 +36,13 @@ class PlaceKeeper:
 
     def id_of(self, name: str) -> int:
         """For an option that cannot do without the place."""
-        if self._trouble:
-            raise self._trouble
+        if self.trouble:
+            raise self.trouble
         return self.memory.id_of(name)
 
     def warn_of_trouble(self) -> None:
         """Once for each kind."""
-        trouble = str(self._trouble or "")
+        trouble = str(self.trouble or "")
         if trouble and trouble != self._told:
             log.warning("%s Directions go on.", trouble)
         self._told = trouble
@@ -49,10 +50,12 @@ class PlaceKeeper:
     def refresh(self) -> None:
         """Take up what a command has changed. What was learned since the last save is then dropped."""
         try:
-            if self._store and self._store.was_edited():
-                self.memory = self._load()
+            if self._store and (stamp := self._store.stamp()) != self._stamp:
+                self._stamp = stamp
+                if self.trouble or self._store.revision() != self.memory.revision:
+                    self.memory = self._load()
         except PlaceError as error:
-            self._trouble = error
+            self.trouble = error
         self.warn_of_trouble()
 
     def learn(self, fingerprint: Fingerprint, published_deg: float) -> None:
@@ -75,23 +78,28 @@ class PlaceKeeper:
         return alike
 
     def save(self) -> None:
-        """If there is anything new."""
+        """Drop what has expired, and write the store if anything has changed."""
+        self._is_unsaved |= self.memory.expire(time.time())
         if not (self._store and self._is_unsaved and self.may_write):
             return
-        self._is_unsaved = False
         try:
             if not self._store.save(self.memory):
                 self.memory = self._load()
+            else:
+                self._is_unsaved = False
+                self.trouble = None
         except PlaceError as error:
-            self._trouble = error
+            self.trouble = error
         self.warn_of_trouble()
 
     def _load(self) -> PlaceMemory:
+        """If the store is refused, it gives an empty memory. That has no revision, and so cannot be saved over it."""
         self._is_unsaved = False
-        self._trouble = None
+        self.trouble = None
         try:
             if self._store:
+                self._stamp = self._store.stamp()
                 return self._store.load_for(self._hardware, self._size)
         except PlaceError as error:
-            self._trouble = error
+            self.trouble = error
         return PlaceMemory(self._hardware, self._size)

@@ -41,6 +41,7 @@ class PlaceMemory:
     def __init__(self, hardware: Hardware, size: int) -> None:
         self.hardware = hardware
         self.size = size
+        self.revision: str | None = None  # of the store that it was read from
         self.spots = Spots(size)
         self.places: dict[int, Named] = {}  # by id
         self.last_place_id = 0
@@ -79,6 +80,13 @@ class PlaceMemory:
         if self.places:
             spot = [each for each in self.spots.members if each.spot == member.spot]
             self.movement.hear(member, spot, named_probability)
+
+    def expire(self, now: float) -> bool:
+        """Drop the fingerprints that are too old. Returns whether there were any."""
+        count = len(self.spots.members)
+        self.spots.evict(now)
+        self._classifier = None
+        return len(self.spots.members) < count
 
     def teach(self, name: str, fingerprint: Fingerprint, now: float, published_deg: float) -> str | None:
         """Returns the name of another place that this one cannot be told from, if there is one."""

@@ -11,7 +11,7 @@ ELSEWHERE = "elsewhere"  # what screens show for null
 # Home Assistant shows the last three for a sensor that has no value.
 _RESERVED = {ELSEWHERE, "null", "none", "unknown", "unavailable"}
 _SPOT = re.compile(r"spot[- ]?(\d{1,12})")
-_ANGLES = re.compile(r"(?:[-+\d\s.,:;°o]|degrees|deg|to)*+")  # NFKC makes an o of º.
+_ANGLES = re.compile(r"(?:[-+\d\s.,:;°]|degrees|deg|to)*+")
 
 
 def key_of(name: str) -> str:
@@ -29,7 +29,7 @@ def spot_called(name: str) -> int | None:
 
 
 def looks_like_angles(text: str) -> bool:
-    key = key_of(text)
+    key = key_of(text.replace("º", "°"))
     return any(map(str.isdigit, key)) and _ANGLES.fullmatch(key) is not None
 
 

@@ -50,7 +50,7 @@ class RequestFiles:
         return _read(self._request).get("token") == request.token
 
     def new_request(self) -> Request | None:
-        """One that has no reply yet. The service calls it only while it teaches nothing, and it clears leftovers."""
+        """One that has no reply yet. It clears what a killed command left."""
         match _read(self._request):
             case {"token": str(token), "name": str(name), "time": float(asked_at)}:
                 age_s = abs(time.time() - asked_at)

@@ -76,7 +76,7 @@ class Spots:
         member = Member(self.last_id, self.last_id, place, heard_at, fingerprint.azimuth_deg, published_deg)
         self.restore([member], fingerprint.vector[None])
         self._regroup()
-        self._evict(heard_at)
+        self.evict(heard_at)
         return member
 
     def restore(self, members: Sequence[Member], vectors: np.ndarray) -> None:
@@ -131,7 +131,7 @@ class Spots:
         for row in leaving:
             self.members[row].spot = self.last_id
 
-    def _evict(self, now: float) -> None:
+    def evict(self, now: float) -> None:
         """Taught fingerprints stay. Of the others the oldest go: first from a full spot, and then from the largest."""
         ids_by_spot: dict[int, list[int]] = defaultdict(list)
         dropped = []

@@ -112,12 +112,12 @@ class PlaceStage(Stage):
                 amended.append(replace(event, knows_places=bool(self._keeper.memory.places)))
         for each in heard:
             if each.utterance is None:
-                amended += self._teach(each) + self._place_if_new(each, self._answer(each), t)
+                amended += self._teach(each, t) + self._place_if_new(each, self._answer(each), t)
         return amended
 
     def _end_turn(self, utterance: Utterance, heard: Heard, t: float) -> list[Event]:
         is_a_take = self.teacher.is_waiting
-        events = self._teach(heard)
+        events = self._teach(heard, t)
         answer = self._answer(heard)
         events += self._place_if_new(heard, answer, t)
         self._told.pop(heard.talker, None)
@@ -130,8 +130,8 @@ class PlaceStage(Stage):
         knows_places = bool(self._keeper.memory.places)
         return [*events, replace(utterance, place=self._name(answer.place), knows_places=knows_places)]
 
-    def _teach(self, heard: Heard) -> list[Event]:
-        told = self.teacher.hear(heard)
+    def _teach(self, heard: Heard, t: float) -> list[Event]:
+        told = self.teacher.hear(heard, t)
         return [*told, *self._note_changes()] if told else []
 
     def _answer(self, heard: Heard) -> Answer | None:
@@ -141,9 +141,10 @@ class PlaceStage(Stage):
             return None
         if not heard.has_interferer:
             fingerprint = heard.fingerprint
-        answer = self._keeper.memory.classifier.answer(
-            fingerprint, self._ignored.ids if self._ignored else ()
-        )
+        classifier = self._keeper.memory.classifier
+        # The others' sound is in the fingerprint too, so their places would match it.
+        without = classifier.places_nearer_to(heard.others_deg, than_deg=fingerprint.azimuth_deg)
+        answer = classifier.answer(fingerprint, without | (self._ignored.ids if self._ignored else set()))
         if self.is_moved and answer.place is not None:
             return Answer(None, 1 / 2)  # The echoes say one thing, and the last utterances another.
         return answer

@@ -15,34 +15,37 @@ from earward.places.memory import PlaceMemory
 FILE_NAME = "places.sqlite"
 MAX_BYTES = 32 * 2**20  # several times what the bounds on the fingerprints allow
 _BUSY_S = 5.0
-_REFUSED = "refused"  # No file has this revision.
 _START_AFRESH = (
     "It is left as it is. Restore it from a backup, or start afresh with `earward places forget --all`."
 )
 
 
+def _new_revision() -> str:
+    return os.urandom(8).hex()
+
+
 class Store:
+    """Each memory that it gives has the `revision` that it was read at, and can be saved only over that."""
+
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE_NAME
-        self._revision: str | None = None  # of what was last read or written
-        self._stamp: tuple[int, int] | None = None
 
     def load(self) -> PlaceMemory | None:
         """None if nothing is stored. It changes nothing."""
-        self._revision = None
-        self._stamp = self._stamp_now()
-        if self._stamp is None:
+        if self.stamp() is None:
             return None
         with self._transaction("DEFERRED") as database:
             return self._read(database)
 
     def load_for(self, hardware: Hardware, size: int) -> PlaceMemory:
-        """After it has raised, `save` stores nothing, and any change of the file counts as an edit."""
-        try:
-            return self._fitted(self.load(), hardware, size)
-        except PlaceError:
-            self._revision = _REFUSED
-            raise
+        return self._fitted(self.load(), hardware, size)
+
+    def revision(self) -> str | None:
+        """It changes whenever a place is taught, renamed or forgotten. None if nothing is stored."""
+        if self.stamp() is None:
+            return None
+        with self._transaction("DEFERRED") as database:
+            return self._stored_revision(database)
 
     @contextmanager
     def editing(self, empty: PlaceMemory | None = None) -> Iterator[PlaceMemory]:
@@ -52,7 +55,7 @@ class Store:
         """
         if empty is not None:
             self._create_file()
-        elif self._stamp_now() is None:
+        elif self.stamp() is None:
             raise self._nothing_stored()
         with self._transaction("IMMEDIATE") as database:
             memory = self._read(database)
@@ -61,30 +64,25 @@ class Store:
             if memory is None:
                 raise self._nothing_stored()
             yield memory
-            self._write(database, memory, os.urandom(8).hex())
+            revision = _new_revision()
+            tables.write(database, memory, revision)
+        memory.revision = revision
 
     def save(self, memory: PlaceMemory) -> bool:
-        """Store what was learned since `load`. False if a command has changed the store meanwhile, which then wins."""
+        """Store what was learned since it was read. False if a command has changed the store, which then wins."""
         self._create_file()
+        revision = memory.revision or _new_revision()
         with self._transaction("IMMEDIATE") as database:
-            if self._stored_revision(database) != self._revision:
+            if self._stored_revision(database) != memory.revision:
                 return False
-            self._write(database, memory, self._revision or os.urandom(8).hex())
+            tables.write(database, memory, revision)
+        memory.revision = revision
         return True
-
-    def was_edited(self) -> bool:
-        """Since it was last read or written here. It costs one `stat` if the file is untouched."""
-        stamp = self._stamp_now()
-        if stamp == self._stamp:
-            return False
-        self._stamp = stamp
-        if stamp is None:
-            return self._revision is not None
-        with self._transaction("DEFERRED") as database:
-            return self._stored_revision(database) != self._revision
 
     def forget_all(self) -> None:
         """It also clears a store that cannot be read."""
+        if self.stamp() is None:
+            raise self._nothing_stored()
         try:
             with self.editing() as memory:
                 memory.forget_all()
@@ -108,11 +106,13 @@ class Store:
             )
         fresh = PlaceMemory(hardware, size)
         if memory:  # No id is used twice.
+            fresh.revision = memory.revision
             fresh.last_place_id = memory.last_place_id
             fresh.spots.last_id = memory.spots.last_id
         return fresh
 
-    def _stamp_now(self) -> tuple[int, int] | None:
+    def stamp(self) -> tuple[int, int] | None:
+        """It changes with any write, and costs only a `stat`. None if there is no file."""
         try:
             status = self.path.stat()
         except FileNotFoundError:
@@ -177,8 +177,7 @@ class Store:
             raise self._damaged() from cause
 
     def _read(self, database: sqlite3.Connection) -> PlaceMemory | None:
-        self._revision = self._stored_revision(database)
-        if self._revision is None:
+        if self._stored_revision(database) is None:
             return None
         if database.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
             raise self._damaged()
@@ -186,9 +185,3 @@ class Store:
             return tables.read(database)
         except (KeyError, TypeError, ValueError, OverflowError) as cause:
             raise self._damaged() from cause
-
-    def _write(self, database: sqlite3.Connection, memory: PlaceMemory, revision: str) -> None:
-        if self._revision is None:
-            tables.create(database)
-        tables.write(database, memory, revision)
-        self._revision = revision

@@ -25,13 +25,7 @@ _SCHEMA = (
 )
 
 
-def create(database: sqlite3.Connection) -> None:
-    for statement in _SCHEMA:
-        database.execute(statement)
-
-
 def read_revision(database: sqlite3.Connection) -> str:
-    """It changes whenever a place is taught, renamed or forgotten."""
     return str(_about(database)["revision"])
 
 
@@ -53,6 +47,7 @@ def read(database: sqlite3.Connection) -> PlaceMemory:
     if not 0 < about["size"] <= _LARGEST_VECTOR:
         raise ValueError("size")
     memory = PlaceMemory(hardware, int(about["size"]))
+    memory.revision = str(about["revision"])
     memory.last_place_id = int(about["last_place_id"])
     memory.movement = Movement(int(about["doubt"]), int(about["doubt_since"]))
     memory.spots.last_id = int(about["last_id"])
@@ -75,6 +70,9 @@ def read(database: sqlite3.Connection) -> PlaceMemory:
 
 def write(database: sqlite3.Connection, memory: PlaceMemory, revision: str) -> None:
     """Only the vectors that are new are written, to spare the SD card."""
+    if memory.revision is None:
+        for statement in _SCHEMA:
+            database.execute(statement)
     about = {
         "revision": revision,
         "source": memory.hardware.name,

@@ -10,10 +10,11 @@ PATIENCE_S = 30.0  # for which a microphone is listened to
 _LEAST_S = 1.5  # as the tracker counts it, for a sentence of 2 s
 PLENTY_S = 5.0  # A television never pauses, so this much is taken without waiting for the end.
 _SAME_DIRECTION = 0.25  # of `nearness`: 26 degrees
+_SAME_ECHOES = 0.3  # a similarity
 
 
 class Take:
-    """Of the utterances that it is given, it uses those from the direction that has most of the speech."""
+    """Of the utterances that it is given, it uses those from the spot that has most of the speech."""
 
     def __init__(self) -> None:
         self._utterances: list[Fingerprint] = []
@@ -27,14 +28,7 @@ class Take:
                 self._utterances.append(heard.fingerprint)
 
     def _used(self) -> list[Fingerprint]:
-        groups = [
-            [
-                each
-                for each in self._utterances
-                if nearness(each.azimuth_deg, one.azimuth_deg) >= _SAME_DIRECTION
-            ]
-            for one in self._utterances
-        ]
+        groups = [[each for each in self._utterances if _is_one_spot(each, one)] for one in self._utterances]
         return max(groups, key=_seconds, default=[])
 
     @property
@@ -43,7 +37,7 @@ class Take:
 
     @property
     def unused_s(self) -> float:
-        """Of speech from other directions."""
+        """Of speech from elsewhere."""
         return _seconds(self._utterances) - _seconds(self._used())
 
     def fingerprint(self, source: str) -> Fingerprint:
@@ -67,10 +61,16 @@ class Take:
             f"Taught {name!r} from {_seconds(self._used()):.1f} s of speech at {published_deg:z.0f} degrees."
         )
         if self.unused_s >= _LEAST_S:
-            words += f" Another {self.unused_s:.1f} s came from other directions, and were left out."
+            words += f" Another {self.unused_s:.1f} s came from elsewhere, and were left out."
         if alike:
             words += f" Warning: it cannot be told from {alike!r}. Keep places a metre apart, or forget one of them."
         return words
+
+
+def _is_one_spot(one: Fingerprint, other: Fingerprint) -> bool:
+    """The echoes of a short utterance are too vague to say that it is not."""
+    sounds_alike = min(one.seconds, other.seconds) < _LEAST_S or one.vector @ other.vector >= _SAME_ECHOES
+    return bool(sounds_alike and nearness(one.azimuth_deg, other.azimuth_deg) >= _SAME_DIRECTION)
 
 
 def _seconds(fingerprints: list[Fingerprint]) -> float:

@@ -45,7 +45,7 @@ class Teacher:
         self._asked.append((name, None))
 
     def poll_requests(self) -> list[Teaching]:
-        if self._files and self._job is None and (request := self._files.new_request()):
+        if self._files and (request := self._files.new_request()):
             self._asked.append((request.name, request))
         if self._files and self._job and self._job.request and not self._files.stands(self._job.request):
             return self._fail("The command was stopped, so nothing was taught.")
@@ -64,9 +64,10 @@ class Teacher:
             told += self._finish(self._job)
         return told
 
-    def hear(self, heard: Heard) -> list[Teaching]:
+    def hear(self, heard: Heard, t: float) -> list[Teaching]:
         job = self._job
-        if job is None or (heard.utterance and heard.utterance.start < job.asked_t - _EARLY_S):
+        start = heard.utterance.start if heard.utterance else t - heard.fingerprint.seconds
+        if job is None or start < job.asked_t - _EARLY_S:
             return []
         job.take.add(heard)
         return self._finish(job) if job.take.is_enough else []
@@ -82,6 +83,8 @@ class Teacher:
         except PlaceError as error:
             job.name = ""
             return self._fail(str(error))
+        if self._keeper.trouble:
+            return self._fail(str(self._keeper.trouble))
         if not self._keeper.may_write:
             return self._fail("Another Earward uses the state, so this one can teach nothing. Ask that one.")
         return [] if is_muted else self._tell(job, "waiting", f"Say a sentence from {job.name!r} now.")

@@ -30,6 +30,7 @@ class Heard(NamedTuple):
 
     talker: int
     fingerprint: Fingerprint
+    others_deg: list[float]  # in the model's frame, of those who talked too for more than a moment
     is_clean: bool  # Nobody else talked, and no known loudspeaker played.
     has_interferer: bool  # Something ignored was sounding.
     utterance: Utterance | None  # once it is over
@@ -115,7 +116,10 @@ class Turns:
             len(each.azimuths_deg) == 1 and not (each.has_playback or each.has_interferer) for each in own
         )
         has_interferer = any(each.has_interferer for each in own)
-        return [Heard(talker, fingerprint, alone >= _CLEAN_SHARE * len(own), has_interferer, whole)]
+        others_deg = [self._mounting.in_model_frame(each) for each in _directions_of_others_deg(talker, own)]
+        return [
+            Heard(talker, fingerprint, others_deg, alone >= _CLEAN_SHARE * len(own), has_interferer, whole)
+        ]
 
 
 def _start_of_new_turn(step: Step) -> float:
@@ -139,3 +143,12 @@ def _loudest_direction_deg(talker: int, own: list[_Activity]) -> float:
     azimuths_deg = np.array([each.azimuths_deg[talker] for each in own])
     powers = np.array([each.peak for each in own]) ** 2
     return float(azimuths_deg[(nearness(azimuths_deg[:, None], azimuths_deg) @ powers).argmax()])
+
+
+def _directions_of_others_deg(talker: int, own: list[_Activity]) -> list[float]:
+    directions_deg = []
+    for other in {each for activity in own for each in activity.azimuths_deg} - {talker}:
+        shared = [each for each in own if other in each.azimuths_deg]
+        if len(shared) > (1 - _CLEAN_SHARE) * len(own):
+            directions_deg.append(_loudest_direction_deg(other, shared))
+    return directions_deg

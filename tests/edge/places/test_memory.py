@@ -147,7 +147,7 @@ def test_whatever_happens_each_place_keeps_a_take_and_no_spot_has_two_names(acti
 
 
 @pytest.mark.parametrize(
-    "name", ["диван", "ソファ", "أريكة", "tv/#+", 'Oma\'s "chair"', "seat 2", "🛋️", "-x", "o"]
+    "name", ["диван", "ソファ", "أريكة", "tv/#+", 'Oma\'s "chair"', "seat 2", "🛋️", "-x", "O2"]
 )
 def test_any_text_is_a_name(name):
     assert checked_name(f" {name}\n") == name

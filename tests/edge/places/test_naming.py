@@ -149,3 +149,18 @@ def test_samples_that_are_no_numbers_reach_no_fingerprint(state):
     samples[40_000:40_010] = np.nan
     assert set(places_in(hear(Localizer(state=state), samples))) == {"sofa"}
     assert np.isfinite(Store(state).load().spots.vectors).all()
+
+
+def test_speech_from_before_the_asking_is_no_take():
+    localizer = Localizer(places=True)
+    sofa = example().talk(["sofa"], seconds=8)[0]
+    localizer.events(sofa[: 7 * 16000])
+    localizer.teach("stove")
+    events = hear(localizer, np.vstack((sofa[7 * 16000 :], take("stove"))))
+    assert places_in(events) == [None, "stove"]
+
+
+def test_a_talker_is_not_given_the_name_of_a_television_that_is_followed_too(state):
+    samples, _ = example().talk(["stove"], seconds=4, seed=2, with_television=True)
+    utterances = of_kind(Utterance, hear(Localizer(state=state, talkers=2), samples))
+    assert {(each.place, each.azimuth_deg > 20) for each in utterances} == {("tv", False), ("stove", True)}

@@ -125,3 +125,29 @@ def test_any_damage_is_refused_or_harmless(tmp_path_factory, seed, count):
         memory.learn(MadeUpSpot(1)(), 0, 0)
         assert np.isfinite([each.azimuth_deg for each in memory.listing()]).all()
     assert (folder / "places.sqlite").read_bytes() == content.tobytes()
+
+
+@pytest.mark.parametrize("fault", ["other hardware", "a lost vector"])
+def test_a_refused_store_outlasts_teaching_and_learning(tmp_path, fault):
+    path = shutil.copy(SAMPLE / "places.sqlite", tmp_path)
+    if fault == "a lost vector":
+        with closing(sqlite3.connect(path)) as database, database:
+            database.execute("DELETE FROM vectors WHERE id = 1")
+    before = (tmp_path / "places.sqlite").read_bytes()
+    keeper = PlaceKeeper(tmp_path, Hardware(0.065) if fault == "other hardware" else PAIR, Array.pair(0.059))
+    with pytest.raises(PlaceError):
+        keeper.teach("desk", MadeUpSpot(1)(), 0)
+    for _ in range(2):
+        keeper.learn(MadeUpSpot(1)(), 0)
+        keeper.save()
+        keeper.refresh()
+    assert keeper.trouble and (tmp_path / "places.sqlite").read_bytes() == before
+
+
+def test_old_fingerprints_go_even_if_nobody_talks(tmp_path):
+    sofa = MadeUpSpot(1)
+    with Store(tmp_path).editing(memory_with()) as memory:
+        memory.teach("sofa", sofa(), 0, 0)
+        memory.learn(sofa(), 0, 0)
+    keeper_of(tmp_path).save()
+    assert len(vectors_in(tmp_path / "places.sqlite")) == 1

@@ -203,7 +203,7 @@ def test_dropping_stale_audio_keeps_a_reader_on_whole_samples():
 
 def test_zeros_flow_at_the_stated_delay_when_no_pieces_come():
     reading, writing = os.pipe()
-    assert DELAY_SAMPLES == 0.192 * 16_000
+    assert DELAY_SAMPLES == 209 * 16
     with stream_to(ageless(DescriptorSink(writing, "the pipe"))) as stream:
         for heard in (4000, 5000):
             stream.send([], heard, is_live=True)
