@@ -18,7 +18,7 @@ TEACHING_S = 7.5
 # The share of talk from no named place, for which the confidence is fitted and judged: before and after everyday talk.
 _FIRST_PRIOR = 0.4
 _LATER_PRIOR = 0.2
-_SPLIT_SEEDS = {"train": 1, "test": 2}
+_SPLIT_SEEDS = {"train": 1, "test": 3}
 _STRAY_SHARE = 0.15  # A choice: of everyday talk, which comes from none of the places.
 
 

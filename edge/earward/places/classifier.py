@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from earward.places.fingerprint import Fingerprint, nearness
+from earward.places.fingerprint import USUAL_SIMILARITY, Fingerprint, nearness
 from earward.places.spots import Spots
 
 # Fitted by `benchmarks/tune_places.py`, one for each of `Classifier.features`. The logit of "elsewhere" is 0.
-WEIGHTS = np.array([2.58, 4.74, 13.98, -1.84, 0.33, -7.44, 1.58, 0.95, 0.39, 0.52])
+WEIGHTS = np.array([1.8, 4.58, 14.49, -1.77, 0.8, -5.98, 1.61, 0.91, 0.3, 0.56, -11.45])
 _SENTENCE_S = 2.5  # Beyond it, more speech tells no more.
+_CLEARLY_OFF = 0.4  # A choice, of `nearness`: 18 degrees.
 _TINY = 1e-6
 
 
@@ -28,6 +29,7 @@ class Classifier:
         rows_by_spot = spots.rows_by_spot()
         groups = [rows_by_spot[spot] for spot in places]
         self.places = np.array(list(places.values()), int)  # of each named spot
+        self._is_other = self.places[:, None] != self.places
         self._rows = np.array([row for rows in groups for row in rows], int)
         self._sizes = np.array([len(rows) for rows in groups], int)
         self._starts = np.cumsum(self._sizes) - self._sizes
@@ -44,17 +46,20 @@ class Classifier:
         return float(self._azimuths_deg[sizes.argmax()]) if sizes.any() else None
 
     def places_nearer_to(self, others_deg: Sequence[float], than_deg: float) -> set[int]:
-        """Those whose every spot is nearer to one of the other directions."""
+        """Those whose every spot is clearly off the one direction, and nearer to one of the others."""
         if not others_deg:
             return set()
         to_others = nearness(self._azimuths_deg[:, None], np.array(others_deg)).max(axis=1)
-        is_own = nearness(self._azimuths_deg, than_deg) >= to_others
+        is_own = nearness(self._azimuths_deg, than_deg) >= np.minimum(to_others, _CLEARLY_OFF)
         return set(self.places.tolist()) - set(self.places[is_own].tolist())
 
     def features(self, fingerprint: Fingerprint) -> np.ndarray:
         """`(named spots, features)`."""
         similarities = (self._vectors @ fingerprint.vector)[self._rows]
-        cosine = np.add.reduceat(similarities, self._starts) / self._sizes / self._lengths  # with the mean
+        means = np.add.reduceat(similarities, self._starts) / self._sizes
+        cosine = means / self._lengths  # with the spot's mean vector
+        # In some rooms, and beside some walls, everything sounds alike. The other places show how much.
+        background = (self._is_other @ means + USUAL_SIMILARITY) / (self._is_other.sum(axis=1) + 1)
         nearest = np.maximum.reduceat(similarities, self._starts)
         log_size = np.log(self._sizes)
         brevity = np.log(_SENTENCE_S / np.clip(fingerprint.seconds, 0.3, _SENTENCE_S))
@@ -71,6 +76,7 @@ class Classifier:
             np.log(direction),
             brevity * ones,
             brevity * cosine,
+            background,
         )
         return np.array(columns).T
 

@@ -29,6 +29,7 @@ _BAND_WIDTHS = np.diff(_EDGES)
 _TINY = np.float32(1e-20)
 # Set by hand: about what a step aside and the error of the angle add up to.
 _NEAR_DEG = 15.0
+USUAL_SIMILARITY = 0.08  # of two different places: the mean over the tuning homes
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from earward.places.fingerprint import Fingerprint, nearness
+from earward.places.fingerprint import USUAL_SIMILARITY, Fingerprint, nearness
 from earward.places.linkage import Grouping, Linkage, split_off
 
 # These are choices, not measurements. Together they bound the store, and named spots never pay for the others.
@@ -18,6 +18,8 @@ MOST_NAMED = 320  # untaught fingerprints in all named spots
 MOST_UNNAMED = 200
 KEPT_S = 90 * 86_400.0
 _SPARE_ROWS = 64
+_BACKGROUND_MEMBERS = 64  # at most, that are compared
+_BACKGROUND_PAIRS = 20  # for which the usual value counts
 
 
 @dataclass(eq=False)
@@ -92,7 +94,6 @@ class Spots:
         similarities = self._vectors[new] @ self.vectors.T
         distances = 1 - nearness(self._azimuths_deg[new, None], self.azimuths_deg)
         affinities = similarities - self._linkage.angle_weight * distances
-        np.fill_diagonal(affinities[:, new], 0)  # so that a sum over a spot leaves the member itself out
         for table, values in ((self._similarities, similarities), (self._affinities, affinities)):
             table[new, :count] = values
             table[:count, new] = values.T
@@ -115,18 +116,28 @@ class Spots:
                 table[row] = table[last]
                 table[:, row] = table[:, last]
 
+    def _background(self) -> float:
+        """How similar different places are in this home, judged by members that differ in direction."""
+        some = slice(None, None, len(self.members) // _BACKGROUND_MEMBERS + 1)
+        azimuths_deg = self.azimuths_deg[some]
+        weights = 1 - nearness(azimuths_deg[:, None], azimuths_deg)
+        total = (weights * self.similarities[some, some]).sum() + _BACKGROUND_PAIRS * USUAL_SIMILARITY
+        return float(total / (weights.sum() + _BACKGROUND_PAIRS))
+
     def _regroup(self) -> None:
         """After the last member was added."""
         count = len(self.members)
         spots = np.array([each.spot for each in self.members])
         places = np.array([each.place or 0 for each in self.members])
-        grouping = Grouping(self._affinities[:count, :count], spots, places, self._linkage)
+        affinities = self._affinities[:count, :count] - np.float32(self._background() - USUAL_SIMILARITY)
+        np.fill_diagonal(affinities, 0)  # so that a sum over a spot leaves the member itself out
+        grouping = Grouping(affinities, spots, places, self._linkage)
         grouping.merge()
         grouping.reassign()
         for member, spot in zip(self.members, grouping.spots.tolist(), strict=True):
             member.spot = spot
         rows = np.flatnonzero(grouping.spots == self.members[-1].spot)
-        leaving = rows[split_off(self._affinities[rows][:, rows], places[rows] > 0, self._linkage)]
+        leaving = rows[split_off(affinities[rows][:, rows], places[rows] > 0, self._linkage)]
         self.last_id += bool(len(leaving))
         for row in leaving:
             self.members[row].spot = self.last_id

@@ -30,7 +30,7 @@ class Heard(NamedTuple):
 
     talker: int
     fingerprint: Fingerprint
-    others_deg: list[float]  # in the model's frame, of those who talked too for more than a moment
+    others_deg: list[float]  # in the model's frame, of those who talked too
     is_clean: bool  # Nobody else talked, and no known loudspeaker played.
     has_interferer: bool  # Something ignored was sounding.
     utterance: Utterance | None  # once it is over
@@ -112,20 +112,33 @@ class Turns:
             self._mounting.in_model_frame(_loudest_direction_deg(talker, own)),
             end - start,
         )
-        alone = sum(
-            len(each.azimuths_deg) == 1 and not (each.has_playback or each.has_interferer) for each in own
-        )
+        is_clean = _is_alone(own) and not _talks_through(talker, recent, start, end)
         has_interferer = any(each.has_interferer for each in own)
-        others_deg = [self._mounting.in_model_frame(each) for each in _directions_of_others_deg(talker, own)]
-        return [
-            Heard(talker, fingerprint, others_deg, alone >= _CLEAN_SHARE * len(own), has_interferer, whole)
+        latest_deg = {other: each.azimuths_deg[other] for each in recent for other in each.azimuths_deg}
+        others_deg = [
+            self._mounting.in_model_frame(latest_deg[each]) for each in latest_deg.keys() - {talker}
         ]
+        return [Heard(talker, fingerprint, others_deg, is_clean, has_interferer, whole)]
 
 
 def _start_of_new_turn(step: Step) -> float:
     """Where only one is followed, an utterance that ends amid speech was cut off by the next talker."""
     cut_off = [each.end for each in step.events if isinstance(each, Utterance) and each.talker is None]
     return max(cut_off, default=step.t - STEP_S)
+
+
+def _is_alone(own: list[_Activity]) -> bool:
+    alone = [
+        each for each in own if len(each.azimuths_deg) == 1 and not (each.has_playback or each.has_interferer)
+    ]
+    return len(alone) >= _CLEAN_SHARE * len(own)
+
+
+def _talks_through(talker: int, recent: list[_Activity], start: float, end: float) -> bool:
+    """Whether someone else was heard at both ends of a turn. In between they may only have been drowned."""
+    before = {other for each in recent if each.t < start + FRAME_S for other in each.azimuths_deg}
+    after = {other for each in recent if each.t > end - FRAME_S for other in each.azimuths_deg}
+    return bool(before & after - {talker})
 
 
 def _weights(frames: list[Frame], shared_t: list[float]) -> np.ndarray:
@@ -143,12 +156,3 @@ def _loudest_direction_deg(talker: int, own: list[_Activity]) -> float:
     azimuths_deg = np.array([each.azimuths_deg[talker] for each in own])
     powers = np.array([each.peak for each in own]) ** 2
     return float(azimuths_deg[(nearness(azimuths_deg[:, None], azimuths_deg) @ powers).argmax()])
-
-
-def _directions_of_others_deg(talker: int, own: list[_Activity]) -> list[float]:
-    directions_deg = []
-    for other in {each for activity in own for each in activity.azimuths_deg} - {talker}:
-        shared = [each for each in own if other in each.azimuths_deg]
-        if len(shared) > (1 - _CLEAN_SHARE) * len(own):
-            directions_deg.append(_loudest_direction_deg(other, shared))
-    return directions_deg

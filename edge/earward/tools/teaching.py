@@ -73,7 +73,7 @@ def teach_from(
         say(f"Say a sentence from {name!r} now.")
     _listen(source, localizer, reader.take)
     source.refuse_misreading()
-    if localizer.faults:
+    if localizer.faults and not reader.take.is_enough:
         raise PlaceError(
             f"{source.name}: {localizer.faults[0]}, so nothing was taught. Run `earward doctor` on it."
         )

@@ -164,3 +164,4 @@ def test_a_talker_is_not_given_the_name_of_a_television_that_is_followed_too(sta
     samples, _ = example().talk(["stove"], seconds=4, seed=2, with_television=True)
     utterances = of_kind(Utterance, hear(Localizer(state=state, talkers=2), samples))
     assert {(each.place, each.azimuth_deg > 20) for each in utterances} == {("tv", False), ("stove", True)}
+    assert all(abs(each.published_deg) < 15 for each in Store(state).load().members_of(4))
