@@ -7,7 +7,7 @@ PYTHON_3_13 ?= python3.13
 # With ODAS=/path/to/odaslive, these run it beside Earward.
 BESIDE_ODAS := arrays talkers array_speed voice voice_speed
 BENCHMARKS ?= $(BESIDE_ODAS) devices stock speech accuracy takes calibration array_calibration paper cold_start \
-	tracking false_lines mistakes loudspeakers disturbances places places_speed speed endurance endurance-everything
+	tracking false_lines mistakes loudspeakers disturbances places places_speed speed endurance endurance-home endurance-everything
 # What a Pi runs, and these test without the train extra.
 ON_A_PI := $(addprefix tests/cli/test_,listen.py microphone.py mqtt.py mute.py places.py readme.py)
 

@@ -1,9 +1,11 @@
 """A day of audio through `earward listen -`: does memory grow, and does `t` drift?"""
 
+import os
 import socket
 import subprocess
 import sys
 import tempfile
+import threading
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -19,19 +21,24 @@ from earward.framing import RATE_HZ, STEP_S
 from earward.hardware.array import wrapped
 from earward.hardware.array_file import format_array
 from earward.messages import Utterance, parse_line
+from earward.places.store import FILE_NAME
+from home_scenes import PLACES, TEACHING_S, Household, voices_of
 from loudspeakers import sector_of
+from place_commands import Device, name_of
 from talker_scenes import theatres
 
 _RATE_HZ = 44_100  # no simple ratio to 16 kHz, so that a resampler's drift would show
 _LOOP_S = 48  # a whole number of steps, so every loop should give the same times
-_LOOPS_AN_HOUR = 3600 // _LOOP_S
+_HOME_LOOP_S = 15 * _LOOP_S
 
 
-def resident_mib(pid: int) -> float:
-    return int(Path(f"/proc/{pid}/status").read_text().partition("VmRSS:")[2].split()[0]) / 1024
+def resident_mib(pid: int) -> list[float]:
+    """Now, and at most so far."""
+    status = Path(f"/proc/{pid}/status").read_text()
+    return [int(status.partition(field)[2].split()[0]) / 1024 for field in ("VmRSS:", "VmHWM:")]
 
 
-def feed(pipe: IO[bytes], pid: int, loop: bytes, loops: int) -> list[float]:
+def feed(pipe: IO[bytes], pid: int, loop: bytes, loops: int) -> list[list[float]]:
     """Returns the process's memory after each loop."""
     memory_mib = []
     with pipe:
@@ -41,9 +48,32 @@ def feed(pipe: IO[bytes], pid: int, loop: bytes, loops: int) -> list[float]:
     return memory_mib
 
 
+def drained_fifo(folder: str) -> str:
+    path = Path(folder, "voice")
+    os.mkfifo(path)
+
+    def drain() -> None:
+        with path.open("rb") as fifo:
+            while fifo.read(2**16):
+                continue
+
+    threading.Thread(target=drain, daemon=True).start()
+    return str(path)
+
+
 def plain(data: Path) -> tuple[np.ndarray, list[str]]:
     theatre = next(theatres(data, "test", 1))
     return np.concatenate([theatre.utterance(3, after_s=4).samples for _ in range(_LOOP_S // 8)]), []
+
+
+def home(data: Path, folder: str) -> tuple[np.ndarray, list[str]]:
+    """A pair names six places and gives the voice. People talk for two thirds of the time."""
+    household = Household(voices_of(data, "test"), "test", 0)
+    device = Device(Path(folder), "state")
+    for place in range(PLACES):
+        device.teach(name_of(place), household.record([place], 0.1, seconds=TEACHING_S).samples)
+    talk = household.record(household.order(20, 75), 0.15).samples[: _HOME_LOOP_S * RATE_HZ]
+    return talk, ["--state", str(device.state), "--voice", drained_fifo(folder)]
 
 
 def everything(data: Path, folder: str, server: socket.socket) -> tuple[np.ndarray, list[str]]:
@@ -65,12 +95,14 @@ def everything(data: Path, folder: str, server: socket.socket) -> tuple[np.ndarr
     low, high = wrapped(np.array(sector_of(television)))
     address = f"127.0.0.1:{server.getsockname()[1]}"
     options = f"--channels 5 --reference 4 --talkers 4 --ignore={low:.0f}:{high:.0f}"
-    options += f" --odas-tracks {address} --odas-potentials {address}"
-    return samples, [*options.split(), "--array", str(array_path), "--state", folder]
+    options += f" --odas-tracks {address} --odas-potentials {address} --voice {drained_fifo(folder)}"
+    return samples, [*options.split(), "--array", str(array_path), "--state", f"{folder}/state"]
 
 
-def endure(samples: np.ndarray, options: list[str], hours: float) -> int:
-    loops = round(hours * _LOOPS_AN_HOUR)
+def endure(samples: np.ndarray, options: list[str], hours: float, store: Path) -> int:
+    loop_s = len(samples) // RATE_HZ
+    loops_an_hour = 3600 // loop_s
+    loops = round(hours * loops_an_hour)
     loop = (32767 * soxr.resample(samples, RATE_HZ, _RATE_HZ).clip(-1, 1)).astype("<i2").tobytes()
     starts_s: dict[int, list[float]] = defaultdict(list)
     command = [sys.executable, "-m", "earward_cli", "listen", "-", "--rate", str(_RATE_HZ), *options]
@@ -83,14 +115,17 @@ def endure(samples: np.ndarray, options: list[str], hours: float) -> int:
         for line in run.stdout:
             parsed = parse_line(line.decode())
             if parsed is not None and isinstance(message := parsed[1], Utterance):
-                index, start_s = divmod(message.start, _LOOP_S)
+                index, start_s = divmod(message.start, loop_s)
                 starts_s[int(index)].append(start_s)
-        memory_mib = feeding.result()[_LOOPS_AN_HOUR - 1 :]
+        memory_mib, peaks_mib = np.transpose(feeding.result()[loops_an_hour - 1 :])
 
     board = scoreboard.Scoreboard()
     board.check("exit code", abs(run.returncode), "<=", 0)
     board.report("memory after the first hour, MiB", memory_mib[0])
     board.check(f"growth from then to hour {hours:g}, MiB", max(memory_mib) - memory_mib[0], "<", 2)
+    board.check("peak memory, MiB", max(peaks_mib), "<=", 120)
+    if store.exists():
+        board.check("the store of places, MB", store.stat().st_size / 1e6, "<", 10)
     board.check("loops without an utterance", loops - len(starts_s), "<=", 0)
     shifts_s = np.abs(np.subtract.outer(starts_s[loops - 1], starts_s[1])).min(axis=1)
     board.check("drift of t from the second loop to the last, s", np.median(shifts_s), "<", STEP_S / 2)
@@ -103,11 +138,15 @@ def main() -> int:
     parser.add_argument(
         "--everything", action="store_true", help="an array, with every option that keeps something"
     )
+    parser.add_argument("--home", action="store_true", help="a pair, with places and the voice")
     arguments = parser.parse_args()
     # The ODAS feed's other end takes the connections and never reads.
     with tempfile.TemporaryDirectory() as folder, socket.create_server(("127.0.0.1", 0)) as server:
-        case = everything(arguments.data, folder, server) if arguments.everything else plain(arguments.data)
-        return endure(*case, arguments.hours)
+        if arguments.everything:
+            case = everything(arguments.data, folder, server)
+        else:
+            case = home(arguments.data, folder) if arguments.home else plain(arguments.data)
+        return endure(*case, arguments.hours, Path(folder, "state", FILE_NAME))
 
 
 if __name__ == "__main__":
