@@ -11,7 +11,7 @@ from earward.voice.front_end import Frames
 from earward.voice.masks import SourceModel, talker_mask
 from earward.voice.sound_field import Direction, SoundField
 
-# Chosen on `benchmarks/voice.py --split train`.
+# Set by hand, and tried on the scenes of `benchmarks/voice.py --split train`.
 _MEMORY_S = 6.0
 _BACKGROUND_MEMORY_S = 8.0
 _NEWCOMER_MEMORY_S = 0.5

@@ -5,7 +5,7 @@ import numpy as np
 from earward.cancelling.long_frames import BINS, power
 from earward.voice.hermitian import invert, times, trace, unpack
 
-# Chosen on `benchmarks/voice.py --split train`.
+# Set by hand, and tried on the scenes of `benchmarks/voice.py --split train`.
 _LOADING = np.float32(1e-3)  # of the rest's power, as noise of each microphone's own
 _SMOOTHING = np.ones(9, np.float32)  # bins, which span 70 Hz
 _LEAST_GAIN = np.float32(0.1)

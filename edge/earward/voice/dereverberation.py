@@ -13,7 +13,7 @@ _FRAMES = STEP_SAMPLES // _HOP_SAMPLES
 _BINS = _HOP_SAMPLES + 1
 _TAPER = np.sin(np.pi * np.arange(2 * _HOP_SAMPLES) / (2 * _HOP_SAMPLES)).astype(np.float32)
 
-# Chosen on `benchmarks/voice.py --split train`.
+# Set by hand, and tried on the scenes of `benchmarks/voice.py --split train`.
 _NEAREST_FRAME = 2  # It is the first that shares no sample with the frame that is predicted.
 _PREDICTORS = 16  # of each bin: microphones times earlier frames
 _KEPT = 1 - STEP_S / 10.0  # in a step: a memory of 10 s

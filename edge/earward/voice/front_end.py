@@ -11,7 +11,7 @@ from earward.voice.hermitian import outer_products
 from earward.voice.parts import Parts
 from earward.voice.playback import PlaybackRemover
 
-# Chosen on `benchmarks/voice.py --split train`.
+# Set by hand, and tried on the scenes of `benchmarks/voice.py --split train`.
 _LEVEL_MEMORY_S = 6.0
 _QUIET = np.float32(
     0.05

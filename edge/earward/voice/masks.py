@@ -9,7 +9,7 @@ from earward.framing import STEP_S
 from earward.voice.front_end import Frames
 from earward.voice.hermitian import invert, pack, trace
 
-# Chosen on `benchmarks/voice.py --split train`.
+# Set by hand, and tried on the scenes of `benchmarks/voice.py --split train`.
 _ITERATIONS = 5
 _SHARE_WIDTH_HZ = 1500.0
 _LEAST_SHARE = 0.02

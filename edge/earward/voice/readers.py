@@ -53,9 +53,8 @@ class VoiceReader(SeparatingReader[Voice]):
         aim_deg = self._aim() if self._aim else None
         aim = None if aim_deg is None else self._direction(aim_deg)
         heard = [self._direction_of(each) for each in sorted(active, key=lambda each: -each.confidence)]
-        if not separator.holds(self._beam):
-            self._beam = None
-        if aim and self._beam and not separator.is_same(self._beam.direction, aim):
+        has_aim_moved = aim and self._beam and not separator.is_same(self._beam.direction, aim)
+        if has_aim_moved or not separator.holds(self._beam):
             self._beam = None
         if aim and heard:
             # An aim has no elevation, so it takes that of whoever talks from there.

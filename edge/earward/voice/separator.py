@@ -9,7 +9,7 @@ from earward.voice.front_end import Frames
 from earward.voice.parts import Parts
 from earward.voice.sound_field import Direction, SoundField
 
-# Chosen on `benchmarks/voice.py --split train`.
+# Set by hand, and tried on the scenes of `benchmarks/voice.py --split train`.
 _TRACKER_LAG_STEPS = 3  # from a talker's first sound to their track
 _HOLD_S = 2.5  # for which a beam outlasts its talker, whom the tracker often loses under a television
 _SAME_DEG = 20.0

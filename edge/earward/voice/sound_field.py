@@ -13,7 +13,7 @@ from earward.hardware.geometry import diffuse_coherence
 from earward.voice.hermitian import invert, outer_products, pack, trace
 
 _FREQUENCIES_HZ = np.arange(1, BINS + 1) / BINS_PER_HZ
-# Chosen on `benchmarks/voice.py --split train`.
+# Set by hand, and tried on the scenes of `benchmarks/voice.py --split train`.
 _MISMATCH = np.float32(0.01)  # the share of the power in which real microphones differ from their geometry
 _SELF_NOISES = (
     0.01,

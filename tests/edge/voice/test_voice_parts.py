@@ -11,7 +11,9 @@ from earward.hardware.array import Array
 from earward.hardware.device import Device
 from earward.voice import dereverberation, output, pieces
 from earward.voice.beamformer import MaxSnrBeamformer
+from earward.voice.front_end import FrontEnd
 from earward.voice.hermitian import invert, outer_products, unpack
+from earward.voice.parts import ALL_PARTS
 from earward.voice.sound_field import Direction, SoundField
 
 RING = Array.ring(4, 0.08)
@@ -79,6 +81,14 @@ def test_bypassed_dereverberation_only_delays():
     late = in_steps(lambda step: dereverberator.push(step, is_bypassed=True), heard)
     lag = dereverberation.LAG_SAMPLES
     np.testing.assert_allclose(late[:, lag:], heard[:, :-lag], atol=1e-5)
+
+
+@pytest.mark.parametrize(("louder_db", "left_db"), [(1.5, 1.5), (8, 2)])
+def test_a_louder_microphone_is_turned_down_to_within_1_db_of_the_mean(louder_db, left_db):
+    sound = np.random.default_rng(0).standard_normal(STEP_SAMPLES, np.float32)
+    frames = FrontEnd(2, ALL_PARTS).push(np.array([sound, sound * 10 ** (louder_db / 20)]), None, False)
+    first, second = frames.spectra.std(axis=(0, 2))
+    assert 20 * np.log10(second / first) == pytest.approx(left_db, abs=0.01)
 
 
 def test_the_stated_lag_is_that_of_the_parts():
