@@ -62,7 +62,8 @@ class Dereverberator:
         self._steps += 1
         self._mean_power += max(1 - _KEPT, 1 / self._steps) * (powers.mean(axis=1) - self._mean_power)
         floor = _QUIETEST * self._mean_power[:, None] + _TINY
-        self._unlearned.append(rows * (1 / np.sqrt(powers + floor))[..., None])
+        weighted = rows.view(np.float32) * (1 / np.sqrt(powers + floor))[..., None]
+        self._unlearned.append(weighted.view(np.complex64))
         if len(self._unlearned) == _SOLVE_EVERY:
             self._solve(np.concatenate(self._unlearned, axis=1))
             self._unlearned = []

@@ -37,6 +37,12 @@ class Fit(NamedTuple):
     log_likelihoods: np.ndarray
 
 
+class _InvertedShape(NamedTuple):
+    prior: np.ndarray  # with which it was made
+    inverse: np.ndarray  # packed
+    log_determinants: np.ndarray
+
+
 class SourceModel:
     """What has been heard of one class of sound: the talker, or all the rest."""
 
@@ -44,21 +50,28 @@ class SourceModel:
         self._kept = np.float32(1 - STEP_S / memory_s)
         self._scatter = np.zeros((microphones, microphones, BINS), np.float32)
         self.covariance = np.zeros_like(self._scatter)  # packed
+        self._inverted: _InvertedShape | None = None
 
     def start_from(self, other: "SourceModel", share: float) -> None:
+        self._inverted = None
         self._scatter = share * other._scatter
         self.covariance = share * other.covariance
 
     def fit(self, frames: Frames, prior: np.ndarray) -> Fit:
         """`prior` is the shape that geometry expects, times the number of frames for which that counts."""
-        shape = self._scatter + prior
-        microphones = len(shape)
-        inverse, log_determinants = invert(shape * (microphones / trace(shape)))
-        distances = np.maximum(np.einsum("ijb,fijb->fb", pack(inverse), frames.products), _LEAST_DISTANCE)
+        microphones = len(prior)
+        # The background is asked twice before it next learns, and inverting is most of the work.
+        if self._inverted is None or self._inverted.prior is not prior:
+            shape = self._scatter + prior
+            inverse, log_determinants = invert(shape * (microphones / trace(shape)))
+            self._inverted = _InvertedShape(prior, pack(inverse), log_determinants)
+        _, inverse, log_determinants = self._inverted
+        distances = np.maximum(np.einsum("ijb,fijb->fb", inverse, frames.products), _LEAST_DISTANCE)
         return Fit(distances, -log_determinants - microphones * np.log(distances))
 
     def learn(self, frames: Frames, mask: np.ndarray, fit: Fit) -> None:
         """`mask` says how far each of `(frames, BINS)` is its own."""
+        self._inverted = None
         self._scatter *= self._kept
         self._scatter += np.einsum("fb,fijb->ijb", len(self._scatter) * mask / fit.distances, frames.products)
         self.covariance *= self._kept
