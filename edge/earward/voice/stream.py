@@ -113,8 +113,7 @@ class SeparatingReader(Reader, Generic[Piece]):
         return [self._piece(start, slice(start - first, stop - first))] if start < stop else []
 
     def _direction(self, published_deg: float, elevation_deg: float | None = None) -> Direction:
-        turned_deg = published_deg - self._mounting.published(0)
-        return Direction(-turned_deg if self._model.is_mirrored else turned_deg, elevation_deg or 0.0)
+        return Direction(self._mounting.in_model_frame(published_deg), elevation_deg or 0.0)
 
     def _direction_of(self, talker: Talker) -> Direction:
         return self._direction(talker.azimuth_deg, talker.elevation_deg)
