@@ -165,7 +165,10 @@ def test_a_place_is_taught_from_the_microphone(tmp_path):
 def test_commands_teach_and_forget_while_the_service_holds_the_microphone_and_the_state(state, tmp_path):
     with Running([*EARWARD, "listen", "-", "--state", state]) as service:
         feed_until(service, lambda: payloads(service.lines, "places"))
-        with Running([*EARWARD, "places", "teach", "desk", "--state", state]) as stopped:
+        # A shell's background jobs, which these tests may be, ignore SIGINT.
+        with Running(
+            ["env", "--default-signal=INT", *EARWARD, "places", "teach", "desk", "--state", state]
+        ) as stopped:
             feed_until(service, lambda: stopped.lines)
             stopped.process.send_signal(signal.SIGINT)
             assert stopped.process.wait(PATIENCE_S) == 130

@@ -147,7 +147,9 @@ class Store:
     def _transaction(self, kind: str) -> Iterator[sqlite3.Connection]:
         address = f"{self.path.absolute().as_uri()}?mode=rw"
         try:
-            with closing(sqlite3.connect(address, _BUSY_S, isolation_level=None, uri=True)) as database:
+            with closing(
+                sqlite3.connect(address, timeout=_BUSY_S, isolation_level=None, uri=True)
+            ) as database:
                 database.execute("PRAGMA secure_delete = ON")  # What is deleted is overwritten with zeros.
                 database.execute(f"BEGIN {kind}")
                 yield database
