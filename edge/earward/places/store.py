@@ -7,7 +7,6 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from earward.errors import PlaceError
-from earward.files import make_state_folder
 from earward.hardware.device_file import Hardware
 from earward.places import tables
 from earward.places.memory import PlaceMemory
@@ -131,7 +130,10 @@ class Store:
 
     def _create_file(self) -> None:
         """It is private, as it tells when people were where. One that root makes belongs to the folder's owner."""
-        make_state_folder(self.path.parent)
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as cause:
+            raise self._unusable(cause.strerror) from cause
         try:
             descriptor = os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
         except FileExistsError:

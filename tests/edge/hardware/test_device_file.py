@@ -99,7 +99,8 @@ def test_a_failed_write_warns_once_and_listening_goes_on(tmp_path, caplog):
     (tmp_path / "state").rmdir()
     (tmp_path / "state").touch()
     assert localizer.process(talk(20, 8))[-1].t > 7 and localizer.flush()
-    assert ["cannot be written" in message for message in caplog.messages] == [True]
+    assert ["device.json cannot be written" in message for message in caplog.messages].count(True) == 1
+    assert all("device.json" in message or "places.sqlite" in message for message in caplog.messages)
 
 
 def test_a_file_given_as_the_folder_is_refused(tmp_path):
