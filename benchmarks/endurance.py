@@ -22,9 +22,9 @@ from earward.hardware.array import wrapped
 from earward.hardware.array_file import format_array
 from earward.messages import Utterance, parse_line
 from earward.places.store import FILE_NAME
-from home_scenes import PLACES, TEACHING_S, Household, voices_of
+from home_scenes import TEACHING_S, Household, voices_of
 from loudspeakers import sector_of
-from place_commands import Device, name_of
+from place_commands import Device, taught
 from talker_scenes import theatres
 
 _RATE_HZ = 44_100  # no simple ratio to 16 kHz, so that a resampler's drift would show
@@ -69,9 +69,7 @@ def plain(data: Path) -> tuple[np.ndarray, list[str]]:
 def home(data: Path, folder: str) -> tuple[np.ndarray, list[str]]:
     """A pair names six places and gives the voice. People talk for two thirds of the time."""
     household = Household(voices_of(data, "test"), "test", 0)
-    device = Device(Path(folder), "state")
-    for place in range(PLACES):
-        device.teach(name_of(place), household.record([place], 0.1, seconds=TEACHING_S).samples)
+    device = taught(household, Device(Path(folder), "state"), TEACHING_S, 0.1)
     talk = household.record(household.order(20, 75), 0.15).samples[: _HOME_LOOP_S * RATE_HZ]
     return talk, ["--state", str(device.state), "--voice", drained_fifo(folder)]
 

@@ -15,7 +15,7 @@ from earward.hardware.array import wrapped
 from earward.messages import Message, Place, Utterance, parse_line
 from earward.places.store import Store
 from earward_cli.main import main
-from home_scenes import ELSEWHERE, Recording, answer_to
+from home_scenes import ELSEWHERE, PLACES, Household, Recording, answer_to
 
 _ANGLE_TOLERANCE_DEG = 10.0  # beyond which the baseline answers null
 _SETTLING_S = 0.5  # A `place` line so early in a turn is about what came before it.
@@ -99,6 +99,13 @@ class Device:
             for recording in recordings
             for outcome in score(recording, self.copy().listen(recording.samples, *options), angles_deg)
         ]
+
+
+def taught(household: Household, device: Device, seconds: float, deviation_m: float) -> Device:
+    """The device, after one take from each of the household's places."""
+    for place in range(PLACES):
+        device.teach(name_of(place), household.record([place], deviation_m, seconds=seconds).samples)
+    return device
 
 
 def _is_right_by_angle(utterance: Utterance, name: str | None, angles_deg: dict[str, float]) -> bool:

@@ -12,6 +12,7 @@ import soundfile
 from scipy.signal import fftconvolve
 
 from earward.framing import RATE_HZ
+from earward.hardware.array import wrapped
 from earward.hardware.array_boards import find_array
 from earward.messages import Message, Utterance
 from earward_train.homes.home import random_shelf
@@ -26,7 +27,7 @@ from home_scenes import (
     voices_of,
     weights_for_priors,
 )
-from place_commands import Device, Outcome, name_of, score
+from place_commands import Device, Outcome, name_of, score, taught
 from scoreboard import Scoreboard, parser
 
 UNLABELLED = 180
@@ -40,12 +41,6 @@ _TAUGHT_SETTING = "abs050"
 Rows = dict[str, list[list[Outcome]]]  # by case, for each home
 
 
-def _taught(household: Household, device: Device, seconds: float, deviation_m: float) -> Device:
-    for place in range(PLACES):
-        device.teach(name_of(place), household.record([place], deviation_m, seconds=seconds).samples)
-    return device
-
-
 def _rounds(
     household: Household, count: int, others: int, deviation_m: float, **conditions: float
 ) -> list[Recording]:
@@ -54,7 +49,7 @@ def _rounds(
 
 
 def _home(household: Household, work: Path, rows: Rows, alarms: list[bool]) -> None:
-    device = _taught(household, Device(work, "long"), TEACHING_S, 0.1)
+    device = taught(household, Device(work, "long"), TEACHING_S, 0.1)
     rows["7.5 s, 10 cm"].append(device.test(_rounds(household, 3, 4, 0.1)))
     rows["7.5 s, 10 dB SNR"].append(device.test(_rounds(household, 2, 2, 0.1, snr_db=10)))
     rows["7.5 s, microphone hiss 25 dB down"].append(device.test(_rounds(household, 1, 2, 0.1, hiss_db=-25)))
@@ -64,7 +59,7 @@ def _home(household: Household, work: Path, rows: Rows, alarms: list[bool]) -> N
         device.test(_rounds(household, 1, 2, 0.1, television_db=-10))
     )
 
-    device = _taught(household, Device(work, "short"), SENTENCE_S, 0.2)
+    device = taught(household, Device(work, "short"), SENTENCE_S, 0.2)
     rounds = _rounds(household, 4, 2, 0.2)
     rows["one utterance, 20 cm"].append(device.test(rounds))
     device.listen(household.record(household.everyday(UNLABELLED), 0.2).samples)
@@ -73,7 +68,7 @@ def _home(household: Household, work: Path, rows: Rows, alarms: list[bool]) -> N
 
 
 def _square(household: Household, work: Path, rows: Rows) -> None:
-    device = _taught(household, Device(work, "square", ("--array", SQUARE)), TEACHING_S, 0.1)
+    device = taught(household, Device(work, "square", ("--array", SQUARE)), TEACHING_S, 0.1)
     rows["square, 7.5 s, 20 cm"].append(device.test(_rounds(household, 2, 3, 0.2)))
     outcomes = []
     for first, second in ((0, 4), (2, 5), (1, 3)):
@@ -87,7 +82,7 @@ def _square(household: Household, work: Path, rows: Rows) -> None:
 
 def _from(messages: Sequence[Message], azimuth_deg: float) -> list[Utterance]:
     utterances = [each for each in messages if isinstance(each, Utterance)]
-    return [each for each in utterances if abs((each.azimuth_deg - azimuth_deg + 180) % 360 - 180) < 20]
+    return [each for each in utterances if abs(wrapped(each.azimuth_deg - azimuth_deg)) < 20]
 
 
 def _measured(data: Path, voices: Voices, work: Path) -> Iterator[list[Outcome]]:
@@ -138,7 +133,7 @@ def _ignoring(household: Household, work: Path, shares: dict[str, list[float]]) 
     if television is None:
         return
     household.television = television
-    device = _taught(household, Device(work, "ignore"), TEACHING_S, 0.1)
+    device = taught(household, Device(work, "ignore"), TEACHING_S, 0.1)
     device.teach("tv", 0.03 * household.programme(round(TEACHING_S * RATE_HZ)))
     tv_deg = device.taught_angles_deg()["tv"]
     sector = f"{max(tv_deg - 15, -90):.0f}:{min(tv_deg + 15, 90):.0f}"
@@ -163,7 +158,7 @@ def _ignoring(household: Household, work: Path, shares: dict[str, list[float]]) 
 
 
 def _moving(household: Household, work: Path, shares: dict[str, list[float]]) -> None:
-    device = _taught(household, Device(work, "moved"), TEACHING_S, 0.1)
+    device = taught(household, Device(work, "moved"), TEACHING_S, 0.1)
     home = household.home
     homes = {
         "carried elsewhere": home.moved(

@@ -9,7 +9,7 @@ import numpy as np
 
 from earward.places.store import Store
 from home_scenes import ELSEWHERE, PLACES, TEACHING_S, Household, voices_of
-from place_commands import Device, name_of
+from place_commands import Device, taught
 from scoreboard import Scoreboard, parser
 from speed import PIPE_STEPS, check_ratio, pipeline
 
@@ -18,9 +18,7 @@ _ROUNDS = 11
 
 def lived_in(household: Household, work: Path) -> Device:
     """Six places and so much talk, from them and from anywhere, that the store is at its bounds."""
-    device = Device(work, "state")
-    for place in range(PLACES):
-        device.teach(name_of(place), household.record([place], 0.1, seconds=TEACHING_S).samples)
+    device = taught(household, Device(work, "state"), TEACHING_S, 0.1)
     for _ in range(4):
         device.listen(household.record(household.order(12, 50), 0.15).samples)
     return device

@@ -79,9 +79,8 @@ class DelayCheck:
         limit = self._limit(peak.pair)
         if abs(peak.lag_samples + believed_skew) > max(self._most_growth * self._spans[peak.pair], limit):
             return Fit.IMPOSSIBLE
-        if (
-            self._device.doubt
-        ):  # A housing that has been learned is not remarked on for the rounding of a lag.
+        # A housing that has been learned is not remarked on for the rounding of a lag.
+        if self._device.doubt:
             limit += 0.5 / _FINE
         is_long = abs(peak.lag_samples + skew) > limit or abs(peak.lag_samples) > self._ceiling(peak.pair)
         return Fit.LONG if self._minds_housings and is_long else Fit.GOOD

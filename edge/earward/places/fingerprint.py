@@ -10,7 +10,7 @@ import numpy as np
 
 from earward.framing import RATE_HZ
 from earward.hardware.array import Array, wrapped
-from earward.hardware.geometry import SOUND_SPEED_M_S
+from earward.hardware.geometry import diffuse_coherence
 
 # Stored fingerprints depend on these. They were chosen among variants on simulated homes: see docs/places-method.md.
 FRAME_SAMPLES = 8192
@@ -82,7 +82,7 @@ class Fingerprinter:
     def __init__(self, array: Array) -> None:
         modes = _modes(array)
         frequencies_hz = np.arange(_EDGES[0], _EDGES[-1]) * RATE_HZ / FRAME_SAMPLES
-        coherence = np.sinc(2 * frequencies_hz[:, None, None] * array.distances_m / SOUND_SPEED_M_S)
+        coherence = diffuse_coherence(frequencies_hz[:, None, None], array.distances_m)
         powers, directions = np.linalg.eigh(modes @ coherence @ modes.T + _LOADING * np.eye(len(modes)))
         self._modes = modes.astype(np.float32)
         # (modes, modes, bins): it gives a diffuse field the same power in every mode, and no coherence.

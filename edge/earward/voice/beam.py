@@ -6,6 +6,7 @@ import numpy as np
 
 from earward.cancelling.long_frames import BINS
 from earward.framing import STEP_S
+from earward.hardware.array import wrapped
 from earward.voice.beamformer import MaxSnrBeamformer
 from earward.voice.front_end import Frames
 from earward.voice.masks import SourceModel, talker_mask
@@ -125,7 +126,7 @@ class TalkerBeam:
     def turn_toward(self, direction: Direction) -> None:
         self._direction_count = min(self._direction_count + 1, _DIRECTION_STEPS)
         azimuth_deg, elevation_deg = self.direction
-        turn_deg = (direction.azimuth_deg - azimuth_deg + 180) % 360 - 180
+        turn_deg = float(wrapped(direction.azimuth_deg - azimuth_deg))
         self.direction = Direction(
             azimuth_deg + turn_deg / self._direction_count,
             elevation_deg + (direction.elevation_deg - elevation_deg) / self._direction_count,

@@ -9,7 +9,7 @@ import numpy as np
 from earward.audio.audio_file import find_audio, read_mono
 from earward.errors import DatasetError
 from earward.framing import RATE_HZ
-from earward.hardware.geometry import SOUND_SPEED_M_S
+from earward.hardware.geometry import diffuse_coherence
 from earward_train.homes.home import Home
 
 # These are choices, not measurements.
@@ -80,7 +80,7 @@ def speech_level(samples: np.ndarray, turns: Sequence[Turn]) -> float:
 
 def _noise_blocks(rng: np.random.Generator, home: Home, length: int) -> Iterator[np.ndarray]:
     frequencies_hz = np.fft.rfftfreq(length, 1 / RATE_HZ)
-    coherence = np.sinc(2 * frequencies_hz[:, None, None] * home.array.distances_m / SOUND_SPEED_M_S)
+    coherence = diffuse_coherence(frequencies_hz[:, None, None], home.array.distances_m)
     mixing = np.linalg.cholesky(coherence + 1e-6 * np.eye(len(home.array)))
     pink = np.sqrt(frequencies_hz) / (frequencies_hz + _NOISE_CORNER_HZ)
     while True:
