@@ -21,10 +21,13 @@ from earward_train.simulation.venue import MeasuredVenue, Venue
 from talker_scenes import WALK_STRIDE_S, walked
 
 PAIR = Array.pair(0.059)
+TRIANGLE = Array.ring(3, 2 * 0.224 / 3**0.5)  # with sides of 224 mm
+NOISY_TRIANGLE = "triangle, 2 to 4, 10 dB"
 UTTERANCE_S = 2.5
 
 _AT_ONCE_S = 10.0
 _IN_TURN_S = 60.0
+_WALL_M = 0.25
 _EVERY_S = 6.0
 _UTTERANCES = 5
 _THIN = signal.butter(2, 150, "highpass", fs=RATE_HZ, output="sos")
@@ -71,6 +74,7 @@ class Conversations:
         cases |= {f"pair, {count}": partial(self._simulated, PAIR, count) for count in (1, 2)}
         return {
             **cases,
+            NOISY_TRIANGLE: self._noisy_triangle,
             "r3vival, 2": self._measured,
             **({"respeaker_usb": self.recorded} if self.split == "test" else {}),
         }
@@ -79,6 +83,22 @@ class Conversations:
         for seed, venue, rng in self._venues(array, count, self.rooms):
             yield Scene(
                 array, *converse(venue, seats(venue, count, rng), self.speech, _noise(seed), rng, _AT_ONCE_S)
+            )
+
+    def _noisy_triangle(self) -> Iterator[Scene]:
+        """The noise is 10 dB below each talker."""
+        for seed, venue, rng in self._venues(TRIANGLE, 9, self.rooms):
+            noise = replace(_noise(seed), snr_db=10)
+            places = seats(venue, 2 + seed % 3, rng)
+            yield Scene(TRIANGLE, *converse(venue, places, self.speech, noise, rng, _AT_ONCE_S))
+
+    def beside_a_wall(self, array: Array, count: int = 1) -> Iterator[Scene]:
+        """The microphones stand 25 cm from it, turned any way."""
+        for seed, venue, rng in self._venues(array, 10 + count, self.rooms):
+            x_m, _, height_m = venue.room.array_m
+            near = SimulatedVenue(replace(venue.room, array_m=(x_m, _WALL_M, height_m)))
+            yield Scene(
+                array, *converse(near, seats(near, count, rng), self.speech, _noise(seed), rng, _AT_ONCE_S)
             )
 
     def _measured(self) -> Iterator[Scene]:

@@ -1,4 +1,4 @@
-"""The options that listen and doctor share beyond the source: the model, its spacing and its state."""
+"""The options that listen and doctor share beyond the source: the model, what it is told, and its state."""
 
 import logging
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from earward.hardware.housing import Housing
 from earward_cli.option_types import number, together
 
 if TYPE_CHECKING:
@@ -15,6 +16,12 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+
+housing_option = click.option(
+    "--housing",
+    type=click.Choice([each.value for each in Housing], case_sensitive=False),
+    help="Whether sound has to go around a body to reach the microphones.  [default: the board's, or unknown]",
+)
 
 model_options = together(
     click.option(
@@ -29,6 +36,7 @@ model_options = together(
         metavar="MM",
         help="Between the microphones.  [default: the board's, or 59]",
     ),
+    housing_option,
     click.option(
         "--state",
         type=click.Path(path_type=Path),
@@ -38,8 +46,10 @@ model_options = together(
 )
 
 
-def open_model(path: Path | None, spacing_mm: float | None, source: "Source") -> "Model":
-    """The stock model takes its spacing from the array or the option, or else from the source's board."""
+def open_model(
+    path: Path | None, spacing_mm: float | None, source: "Source", housing: str | None = None
+) -> "Model":
+    """The stock model takes its spacing and housing from the array or the options, or else from the source's board."""
     from earward.inference.classifier import Model
 
     if source.array or source.lasting_name:
@@ -47,8 +57,8 @@ def open_model(path: Path | None, spacing_mm: float | None, source: "Source") ->
 
         suggest_array(source)
     if source.array:
-        return Model(path, array=source.array)
-    model = _pair_model(path, spacing_mm, source)
+        return Model(path, array=source.array, housing=housing)
+    model = _pair_model(path, spacing_mm, source, housing or (source.board.housing if source.board else None))
     if source.is_a_guess:
         doubt = (
             ", and the confidence is lowered for that"
@@ -63,18 +73,20 @@ def open_model(path: Path | None, spacing_mm: float | None, source: "Source") ->
     return model
 
 
-def _pair_model(path: Path | None, spacing_mm: float | None, source: "Source") -> "Model":
+def _pair_model(
+    path: Path | None, spacing_mm: float | None, source: "Source", housing: str | None
+) -> "Model":
     from earward.inference.classifier import DEFAULT_SPACING_M, Model
 
     if path is not None or spacing_mm is not None:
-        return Model(path, None if spacing_mm is None else spacing_mm / 1000)
+        return Model(path, None if spacing_mm is None else spacing_mm / 1000, housing=housing)
     spacing_m = source.board.spacing_m if source.board else None
     if spacing_m is None and (source.board or source.live):
         log.warning(
             "The spacing of %s is unknown, so %g mm is assumed. Measure it and give --spacing-mm.",
             *(source.name, 1000 * DEFAULT_SPACING_M),
         )
-    return Model(None, spacing_m)
+    return Model(None, spacing_m, housing=housing)
 
 
 def is_spacing_a_guess(model: "Model", spacing_mm: float | None, source: "Source") -> bool:

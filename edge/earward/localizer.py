@@ -21,6 +21,7 @@ from earward.errors import AudioError, SettingsError
 from earward.framing import RATE_HZ, STEP_SAMPLES
 from earward.hardware.array import WIDEST_HOUSED_M, Array
 from earward.hardware.device import HOUSING_GROWTH, Device
+from earward.hardware.housing import Housing
 from earward.hardware.mounting import Mounting
 from earward.inference.classifier import Model
 from earward.inference.model_file import size_network_path
@@ -64,13 +65,18 @@ def _why_it_cannot_adapt(model: Model) -> str:
 
 
 def _model_for(
-    model: Model | Path | str | None, spacing_m: float | None, array: Array | Path | str | None
+    model: Model | Path | str | None,
+    spacing_m: float | None,
+    array: Array | Path | str | None,
+    housing: Housing | str | None,
 ) -> Model:
     if not isinstance(model, Model):
-        return Model(model, spacing_m, array=array)
-    if array is None and (spacing_m is None or math.isclose(spacing_m, model.spacing_m)):
+        return Model(model, spacing_m, array=array, housing=housing)
+    if array is not None or not (spacing_m is None or math.isclose(spacing_m, model.spacing_m)):
+        return Model(model.path, spacing_m, array=array, housing=housing)
+    if housing in (None, model.prior.housing):
         return model
-    return Model(model.path, spacing_m, array=array)
+    return Model(model.path, array=model.array, housing=housing)
 
 
 def _microphones(model: Model, pair: Iterable[int], has_array: bool) -> Array:
@@ -140,6 +146,8 @@ class Localizer:
         places: name places, and learn them from talk. By default it does if `state` is a folder, and keeps them there.
         voice: `events` gives the talker's `Voice` too.
         voice_toward: the azimuth, or the place, from which to take that voice. By default it follows whoever talks.
+        housing: "open" if nothing stands between the microphones, "housed" if sound has to go around a body, or
+            "unknown". By default it is the board's.
     """
 
     def __init__(
@@ -166,11 +174,13 @@ class Localizer:
         places: "bool | PlaceKeeper | None" = None,
         voice: bool = False,
         voice_toward: float | str | None = None,
+        housing: Housing | str | None = None,
     ) -> None:
         check_limits("The audio", rate_hz, 2)
-        model = _model_for(model, None if spacing_mm is None else spacing_mm / 1000, array)
+        model = _model_for(model, None if spacing_mm is None else spacing_mm / 1000, array, housing)
         self.array = _microphones(model, pair, array is not None)
         self.spacing_m = model.spacing_m
+        self.prior = model.prior  # how the microphones are taken to act before anything has been heard
         self.talkers = talkers
         # Set it while the samples are in doubt: they then give no estimate, and teach nothing.
         self.is_paused = False

@@ -70,6 +70,7 @@ def command(
     source_settings: "SourceSettings",
     model: Path | None,
     spacing_mm: float | None,
+    housing: str | None,
     state: Path | None,
     adapt: bool,
     seconds: int | None,
@@ -91,7 +92,7 @@ def command(
     if not source:
         _print_devices()
     with open_sources(source, source_settings) as audio:
-        classifier = open_model(model, spacing_mm, audio)
+        classifier = open_model(model, spacing_mm, audio, housing)
         if not source and not sides:
             click.echo("Keep talking ...", err=True)
         seconds = seconds or (_FILE_S if is_file else _LIVE_S)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from earward_cli.model_options import housing_option
 from earward_cli.option_types import number_range
 from earward_cli.source_options import pair_options, refuse_with_array
 
@@ -41,6 +42,7 @@ _STOCK = "stock"
     metavar="MM",
     help="For the stock model and the baselines.  [default: the dataset's, or the model's]",
 )
+@housing_option
 @click.option(
     "--delay-law",
     type=click.Choice(["free-field", "head"]),
@@ -66,6 +68,7 @@ def command(
     baselines: str,
     train: Path | None,
     spacing_mm: float | None,
+    housing: str | None,
     delay_law: str | None,
     pair: tuple[int, int] | None,
     array: str | None,
@@ -95,7 +98,7 @@ def command(
         names.append("RTF-1NN")
 
     paths = {name: None if name == _STOCK else name for name in model_names}
-    models = {name: Model(path, array=dataset.array) for name, path in paths.items()}
+    models = {name: Model(path, array=dataset.array, housing=housing) for name, path in paths.items()}
     if odd := next((model for model in models.values() if len(model.array) > 2 and not dataset.array), None):
         raise click.UsageError(
             f"{odd.path} is for an array, and {dataset.folder} is read as a pair. Add --array."
@@ -110,7 +113,7 @@ def command(
             spacing_m * 1000,
         )
     models |= {
-        name: Model(paths[name], spacing_m)
+        name: Model(paths[name], spacing_m, housing=housing)
         for name, model in models.items()
         if model.is_stock and not dataset.array
     }
@@ -122,7 +125,7 @@ def command(
         models |= {
             f"{name}, adapted": evaluation.adapted(model, dataset, pair) for name, model in adaptable.items()
         }
-    elif adaptable and (delay_law or dataset.delay_law) == "head":
+    elif adaptable and not housing and (delay_law or dataset.delay_law) == "head":
         _log.info("The stock model is not told of the head or housing. With --adapt it learns that.")
 
     tracks = evaluation.dataset_tracks(dataset, dataset.channels(pair))

@@ -34,6 +34,7 @@ def command(
     source_settings: "SourceSettings",
     model: Path | None,
     spacing_mm: float | None,
+    housing: str | None,
     state: Path | None,
     smooth: bool,
     vad: bool,
@@ -76,7 +77,7 @@ def command(
     )
 
     with open_sources(source, source_settings) as audio:
-        classifier = open_model(model, spacing_mm, audio)
+        classifier = open_model(model, spacing_mm, audio, housing)
         localizer = Localizer(
             classifier,
             adapt=adapt,

@@ -57,6 +57,7 @@ def teach(
     source_settings: "SourceSettings",
     model: Path | None,
     spacing_mm: float | None,
+    housing: str | None,
     state: Path | None,
     offset_deg: float | None,
 ) -> None:
@@ -76,7 +77,7 @@ def teach(
         teach_by_service(name, state, click.echo)
         return
     with open_sources(source, replace(source_settings, last_device=last_source(state))) as audio:
-        classifier = open_model(model, spacing_mm, audio)
+        classifier = open_model(model, spacing_mm, audio, housing)
         teach_from(
             audio, classifier, hardware_of(audio, classifier), name, state, offset_deg or 0, click.echo
         )

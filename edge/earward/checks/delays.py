@@ -2,7 +2,7 @@
 
 from collections import deque
 from enum import IntEnum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from earward.hardware.geometry import SOUND_SPEED_M_S
 from earward.inference.evidence import DIRECT_POOL, sums_of
 from earward.step import Window
 
+if TYPE_CHECKING:
+    from earward.checks.plane_wave import PlaneWaveFit
+
 # Set by hand, unless a line says otherwise. `benchmarks/mistakes.py --split train` shows their effect.
 _FINE = 4  # lags in a sample
 _LAGS = np.fft.fftfreq(_FINE * FRAME_SAMPLES, 1 / FRAME_SAMPLES)
@@ -24,6 +27,8 @@ _PROMINENT = 1.1  # over the best possible delay
 _SLACK_SAMPLES = 0.2
 _CARDS_SKEW = 1.25  # samples. A learned skew beyond this explains no fault away.
 _BASS_GROWTH = 0.17  # on a sphere
+# Delays that agree on one shape may exceed `most_growth` by so much. Half the true spacing stays a fault.
+_SHAPE_SLACK = 1.15
 _PATIENCE = 5  # windows that agree, before anything is said
 _PROOF = 300  # windows without such a delay, before it is forgotten
 
@@ -42,12 +47,13 @@ class Fit(IntEnum):
 class _Peak(NamedTuple):
     pair: int
     lag_samples: float  # by which the second microphone leads
+    slack: float = 1.0  # a factor on the longest delay that is no fault
 
 
 class DelayCheck:
     """`most_growth` parts a housing from a fault. Of a calm device it looks only at some of the windows."""
 
-    def __init__(self, array: Array, most_growth: float, minds_housings: bool) -> None:
+    def __init__(self, array: Array, most_growth: float, minds_housings: bool, prior: Device) -> None:
         self._array = array
         self._most_growth = most_growth
         self._minds_housings = minds_housings
@@ -59,7 +65,13 @@ class DelayCheck:
         self._strays: deque[_Peak] = deque(maxlen=2 * _PATIENCE * count)
         self._proven: _Peak | None = None
         self._windows_since = 0
-        self._device = Device.measuring(array.span_m)
+        # Even a bare board is allowed the usual growth, until it has been heard.
+        self._device = max(prior, Device.measuring(array.span_m), key=lambda each: each.size_m)
+        self._wave: PlaneWaveFit | None = None
+        if len(array) > 2:
+            from earward.checks import plane_wave
+
+            self._wave = plane_wave.PlaneWaveFit(array)
         self.leads_samples: np.ndarray | None = None  # of each pair, if this window has shown them all
         self.is_sharp = False  # One delay stands out, so the microphones do hear the same sound.
 
@@ -77,12 +89,14 @@ class DelayCheck:
         skew = self._device.skew_samples
         believed_skew = min(max(skew, -_CARDS_SKEW), _CARDS_SKEW)
         limit = self._limit(peak.pair)
-        if abs(peak.lag_samples + believed_skew) > max(self._most_growth * self._spans[peak.pair], limit):
+        longest = peak.slack * self._most_growth * self._spans[peak.pair]
+        if abs(peak.lag_samples + believed_skew) > max(longest, limit):
             return Fit.IMPOSSIBLE
         # A housing that has been learned is not remarked on for the rounding of a lag.
         if self._device.doubt:
             limit += 0.5 / _FINE
-        is_long = abs(peak.lag_samples + skew) > limit or abs(peak.lag_samples) > self._ceiling(peak.pair)
+        ceiling = peak.slack * self._ceiling(peak.pair)
+        is_long = abs(peak.lag_samples + skew) > limit or abs(peak.lag_samples) > ceiling
         return Fit.LONG if self._minds_housings and is_long else Fit.GOOD
 
     @property
@@ -117,7 +131,7 @@ class DelayCheck:
 
     def _look(self) -> Fit:
         count = len(self._spans)
-        fit = Fit.GOOD
+        strays = []
         self._spectra.real[:, 1:] = self._pool[:count]
         self._spectra.imag[:, 1:] = -self._pool[count : 2 * count]
         curves = np.fft.irfft(self._spectra, len(_LAGS), norm="forward")
@@ -141,12 +155,35 @@ class DelayCheck:
                 possible = np.abs(_LAGS + self._device.skew_samples) <= self._limit(pair) - _SLACK_SAMPLES
                 possible &= np.abs(_LAGS) <= self._ceiling(pair) - _SLACK_SAMPLES
                 if top > _PROMINENT * curve[possible].max(initial=0):
-                    fit = max(fit, self._note(peak) if is_strong else Fit.LONG)
-        return fit
+                    strays.append((peak, is_strong))
+        if strays and self._wave:
+            strays = self._beside_the_other_pairs(self._wave, strays)
+        return max(
+            (self._note(peak) if is_strong else Fit.LONG for peak, is_strong in strays), default=Fit.GOOD
+        )
+
+    def _beside_the_other_pairs(
+        self, wave: "PlaneWaveFit", strays: list[tuple[_Peak, bool]]
+    ) -> list[tuple[_Peak, bool]]:
+        """Where all pairs agree on one shape, that is judged in place of each. Where they show none, none is proof."""
+        if self.leads_samples is None:
+            return [(peak, False) for peak, _ in strays]
+        growth = wave.growth(self.leads_samples)
+        if growth is None:
+            return strays
+        explained = []
+        for (pair, lag_samples, _), is_strong in strays:
+            longest = growth * self._spans[pair]
+            peak = _Peak(pair, min(max(lag_samples, -longest), longest), _SHAPE_SLACK)
+            if self._fit_of(peak):
+                explained.append((peak, is_strong))
+        return explained
 
     def _note(self, peak: _Peak) -> Fit:
         self._strays.append(peak)
-        self._windows_since = 0
+        # A housing's long delays must not keep the proof of a fault alive.
+        if self._fit_of(peak) >= self._fit_of(self._proven):
+            self._windows_since = 0
         alike = sorted(
             (
                 each

@@ -65,7 +65,7 @@ class TrustStage(Stage):
         self._delays: DelayCheck | None = None
         self._phases: PhaseCheck | None = None
         if self._model.features is FEATURES_2:  # Only those networks tell which bins hold the direct sound.
-            self._delays = DelayCheck(array, self._most_growth, self._model.is_stock)
+            self._delays = DelayCheck(array, self._most_growth, self._model.is_stock, self._model.prior)
             self._phases = PhaseCheck(array.span_m) if len(array) == 2 else None
 
     @property

@@ -54,7 +54,7 @@ class HealthWatch:
         self._is_rotated = False
         self._told_of_delay = False
         self._cures = dict(_CURES)
-        self._told = Device.measuring(localizer.spacing_m)
+        self._told = localizer.prior
         self._last_device: Device | None = None
         self._wall_s = time.monotonic()
         self._cpu_s = time.process_time()

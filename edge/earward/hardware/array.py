@@ -12,9 +12,11 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from earward.hardware.housing import Housing
+
 MAX_MICROPHONES = 16
 SPANS_M = (0.020, 0.600)  # between the two that are farthest apart
-# The stock model was trained up to this span. A wider array is taken to be open, and so just as large as it measures.
+# The stock model knows housings up to this span. A wider array is taken to be open, and just as large as it measures.
 WIDEST_HOUSED_M = 0.330
 
 # These are choices, not measurements.
@@ -65,6 +67,7 @@ class Array:
     facing: Place | None = field(default=None, compare=False)
     raw_rate_hz: int | None = field(default=None, compare=False)  # of raw PCM, if its file says
     raw_format: str | None = field(default=None, compare=False)
+    housing: Housing = field(default=Housing.UNKNOWN, compare=False)
 
     @classmethod
     def of(cls, channels: Sequence[int], places_mm: ArrayLike, name: str = "") -> "Array":

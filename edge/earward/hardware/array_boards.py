@@ -9,6 +9,7 @@ from typing import Any
 from earward.errors import SettingsError
 from earward.hardware.array import Array
 from earward.hardware.boards import USB_RATES_HZ, Board, SpiLeds, detect_board, one_of, squeeze
+from earward.hardware.housing import Housing
 
 AUTO = "auto"
 
@@ -27,12 +28,25 @@ def _board(
     rotates: bool = False,
     button_pin: int | None = None,
     codec: str | None = None,
+    housing: Housing = Housing.OPEN,
     **profile: Any,
 ) -> Board:
     channels = range(first_channel, first_channel + len(places_mm))
     array = Array.of(channels, [(*place, 0) for place in places_mm], f"the {title}")
-    array = replace(array, width=width or channels.stop, reference=reference, rotates=rotates)
-    return Board(name, title, device_pattern, codec, None, button_pin=button_pin, array=array, **profile)
+    array = replace(
+        array, width=width or channels.stop, reference=reference, rotates=rotates, housing=housing
+    )
+    return Board(
+        name,
+        title,
+        device_pattern,
+        codec,
+        None,
+        button_pin=button_pin,
+        array=array,
+        housing=housing,
+        **profile,
+    )
 
 
 _AC108: dict[str, Any] = {
@@ -130,6 +144,7 @@ ARRAY_BOARDS = (
         "camerab(409241|404271|304061)",  # It is named after its firmware.
         [(-30, 0), (10, 0), (-10, 0), (30, 0)],
         rates_hz=USB_RATES_HZ,
+        housing=Housing.UNKNOWN,  # Its microphones lie behind the grille of a camera.
     ),
 )
 _OTHER_NAMES = {"respeaker-usb": "respeakerusb4mic", "respeaker-4mic-linear": "respeakerlinear"}
@@ -175,7 +190,7 @@ def with_board_facts(array: Array) -> Array:
     if board is None or board.array is None:
         return array
     own = board.array
-    return replace(array, width=own.width, reference=own.reference, rotates=own.rotates)
+    return replace(array, width=own.width, reference=own.reference, rotates=own.rotates, housing=own.housing)
 
 
 def find_array(wanted: Array | Path | str) -> Array:

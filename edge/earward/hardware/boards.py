@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from earward.errors import SettingsError
+from earward.hardware.housing import Housing
 
 if TYPE_CHECKING:  # It needs numpy, which --help should not wait for.
     from earward.hardware.array import Array
@@ -64,6 +65,7 @@ class Board:
     raw_channels_cure: str | None = None  # for one whose firmware may deliver only processed sound
     is_quiet: bool = False  # Its speech is faint by nature, and no setting raises it.
     candidates: tuple["Board", ...] = ()  # if it stands for several boards that share a name
+    housing: Housing = Housing.OPEN  # as it is sold
 
     @property
     def channels(self) -> int:
@@ -145,6 +147,7 @@ BOARDS = (
         leds=SingleLed(25),
         button_pin=23,
         driver_cure=_OVERLAY_CURE,
+        housing=Housing.UNKNOWN,  # The builder decides.
     ),
 )
 # It gives no direction, so --board does not offer it. It is known in order to say why.

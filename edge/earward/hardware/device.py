@@ -8,9 +8,10 @@ import numpy as np
 from earward.framing import FREQUENCIES_HZ, RATE_HZ
 from earward.hardware.array import WIDEST_HOUSED_M, Array, unit_vectors
 from earward.hardware.geometry import SOUND_SPEED_M_S
+from earward.hardware.housing import Housing
 
 # Set by hand, unless a line says otherwise. `benchmarks/devices.py --split train` shows their effect.
-USUAL_GROWTH = 1.04  # Even bare microphones act larger than they measure, because of their board and mounts.
+USUAL_GROWTH = 1.04  # of a device of which nothing is known: most have a case or mounts in the sound's way
 # No housing makes a delay longer, over what the spacing gives. A rigid sphere gives up to 1.5.
 HOUSING_GROWTH = 1.6
 BENDS = (-0.2, 1.5)
@@ -37,6 +38,23 @@ class Doubt(NamedTuple):
     skew_samples: float
 
 
+class Prior(NamedTuple):
+    """How devices with one kind of housing act."""
+
+    growth: float  # the size over the spacing
+    bend: float
+    doubt: Doubt | None  # None for the widest, which the stock model has learned by itself
+
+
+# Near the medians of the stock model's simulated devices, and their mean distances from those. It was trained
+# with these numbers.
+PRIORS = {
+    Housing.UNKNOWN: Prior(USUAL_GROWTH, 0.0, None),
+    Housing.OPEN: Prior(1.0, 0.0, Doubt(0.015, 0.06, 0.025)),
+    Housing.HOUSED: Prior(1.25, 0.9, Doubt(0.09, 0.25, 0.025)),
+}
+
+
 @dataclass(frozen=True)
 class Device:
     """What is known of a pair or an array."""
@@ -46,11 +64,15 @@ class Device:
     # At 16 kHz: how much later the sound card delivers the second channel of a pair.
     skew_samples: float = 0.0
     doubt: Doubt | None = None  # None while there is only the ruler to go by
+    housing: Housing = Housing.UNKNOWN  # as stated beside the ruler's spacing. What is learned has none.
 
     @classmethod
-    def measuring(cls, spacing_m: float) -> "Device":
+    def measuring(cls, spacing_m: float, housing: Housing = Housing.UNKNOWN) -> "Device":
         """The best guess before anything has been heard."""
-        return cls(spacing_m if spacing_m > WIDEST_HOUSED_M else USUAL_GROWTH * spacing_m)
+        if spacing_m > WIDEST_HOUSED_M and housing is not Housing.OPEN:
+            return cls(spacing_m)
+        prior = PRIORS[housing]
+        return cls(prior.growth * spacing_m, prior.bend, housing=housing)
 
     def describe(self, spacing_m: float) -> str:
         """For example "acts like 71 mm, not 52", beside the ruler's spacing."""

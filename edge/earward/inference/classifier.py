@@ -10,6 +10,7 @@ from earward.errors import SettingsError
 from earward.framing import BINS, STEP_FRAMES
 from earward.hardware.array import SPANS_M, WIDEST_HOUSED_M, Array
 from earward.hardware.device import Device
+from earward.hardware.housing import Housing, housing_named
 from earward.inference.graphs import CalibratedPairGraph, Graph, StockPairGraph
 from earward.inference.model_file import damaged, open_graph, size_network_path
 from earward.inference.posterior import AngleGrid
@@ -88,7 +89,8 @@ class Inferred(NamedTuple):
 class Model:
     """A classifier, the stock one by default. It keeps no state, so streams can share it.
 
-    The stock model takes a pair's spacing or an `array`. A trained one knows its own, and refuses any other.
+    The stock model takes a pair's spacing or an `array`, and its `housing`: "open", "housed" or "unknown". That is
+    by default the board's. A trained model knows its own microphones and housing, and refuses other microphones.
     """
 
     def __init__(
@@ -97,6 +99,7 @@ class Model:
         spacing_m: float | None = None,
         *,
         array: Array | Path | str | None = None,
+        housing: Housing | str | None = None,
     ) -> None:
         self.path = STOCK_PATH if path is None else Path(path)
         if array is not None:
@@ -116,7 +119,10 @@ class Model:
         self.spacing_m = graph.array.span_m
         self.grid = AngleGrid(graph.angles_deg)
         self.odds = graph.odds
-        self.device = Device.measuring(self.spacing_m)
+        housing = self.array.housing if housing is None else housing_named(housing)
+        # how the microphones are taken to act before anything has been heard
+        self.prior = Device.measuring(self.spacing_m, housing if graph.takes_device else Housing.UNKNOWN)
+        self.device = self.prior
         self.left_out = frozenset[int]()
         output_count = 4 if self.array.is_line else 5  # A line has no elevations.
         self._outputs = [each.name for each in graph.session.get_outputs()][:output_count]

@@ -9,7 +9,7 @@ import onnxruntime
 from earward.errors import SettingsError
 from earward.framing import BINS
 from earward.hardware.array import Array
-from earward.hardware.device import Device
+from earward.hardware.device import PRIORS, Device
 from earward.inference.features import FEATURES_2
 from earward.inference.model_file import ModelInfo
 
@@ -86,10 +86,9 @@ class CalibratedPairGraph(Graph):
 
 def belief(device: Device) -> np.ndarray:
     """The size and bend, whether there is only the ruler to go by, and the three doubts, each near 1 or less."""
-    doubts = np.zeros(3) if device.doubt is None else np.log(np.divide(device.doubt, _USUAL_DOUBT))
-    return np.array(
-        [np.log(device.size_m / _USUAL_SIZE_M), device.bend, device.doubt is None, *doubts], np.float32
-    )
+    doubt = device.doubt or PRIORS[device.housing].doubt
+    doubts = np.zeros(3) if doubt is None else np.log(np.divide(doubt, _USUAL_DOUBT))
+    return np.array([np.log(device.size_m / _USUAL_SIZE_M), device.bend, doubt is None, *doubts], np.float32)
 
 
 def device_inputs(angles_deg: np.ndarray, device: Device) -> dict[str, np.ndarray]:

@@ -171,7 +171,7 @@ class Scan:
             narrow / max(wide, 1e-9),
         )
         lengths_m = array.distances_m[tuple(array.pairs.T)]
-        if array.span_m > WIDEST_HOUSED_M:  # The network knows no larger size.
+        if array.span_m > WIDEST_HOUSED_M:  # The network has been told of no larger size.
             device = replace(device, size_m=device.size_m * WIDEST_HOUSED_M / array.span_m)
         return np.array(
             [*belief(device), *make, lengths_m.mean() / array.span_m, self.is_whitened], np.float32

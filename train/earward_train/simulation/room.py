@@ -21,6 +21,7 @@ GRID_DISTANCE_M = 1.5
 _WALL_MARGIN_M = 0.3
 _TALKER_HEIGHTS_M = (1.1, 1.75)  # seated to standing
 _INAUDIBLE_ENERGY = 1e-6
+_SOFT_ABSORPTION = 0.95  # of the best acoustic tiles
 _OVERSAMPLING = 16
 _FINE_SAMPLES = RATE_HZ * _OVERSAMPLING  # a second, as in the paper
 _SINC_HALF_SAMPLES = 40
@@ -42,6 +43,7 @@ class Room:
     seed: int = 0  # of that scatter
     sphere: bool = False  # The microphones lie on a rigid ball about their centre.
     array: Array | None = None  # in place of a pair
+    soft_ceiling: bool = False  # It and the carpet leave only the echoes that run level.
 
     def with_array(self, array: Array) -> "Room":
         """If it hears all around, it is moved far enough from the walls for talkers to stand there."""
@@ -123,9 +125,11 @@ class Room:
         absorption, order = pyroomacoustics.inverse_sabine(self.rt60_s, self.size_m, SOUND_SPEED_M_S)
         # Each order adds about as much energy as the last, less what one wall absorbs.
         order = min(order, math.ceil(math.log(_INAUDIBLE_ENERGY) / math.log(1 - absorption)))
-        room = pyroomacoustics.ShoeBox(
-            self.size_m, RATE_HZ, materials=pyroomacoustics.Material(absorption), max_order=order
-        )
+        surfaces = dict.fromkeys(("east", "west", "north", "south", "ceiling", "floor"), absorption)
+        if self.soft_ceiling:
+            surfaces |= dict.fromkeys(("ceiling", "floor"), _SOFT_ABSORPTION)
+        materials = pyroomacoustics.make_materials(**surfaces)
+        room = pyroomacoustics.ShoeBox(self.size_m, RATE_HZ, materials=materials, max_order=order)
         room.add_microphone(self.array_m)
         room.add_source(position_m)
         room.image_source_model()

@@ -22,6 +22,8 @@ _OVERSAMPLING = 5
 _EARLY_SAMPLES = 2304
 _LEAD_SAMPLES = 40  # room for the ringing that comes before a fractional delay
 _FIELD_RAYS = 500
+_SOFT_CEILING_SHARE = 0.25
+_CLOSE_WALL_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -49,10 +51,13 @@ class Room:
     @cached_property
     def _mixing(self) -> np.ndarray:
         """`(COARSE_HZ, microphones, microphones)`: the Cholesky factor of the covariance of late sound."""
-        heights = np.linspace(-1, 1, 2 * _FIELD_RAYS + 1)[1::2]
+        # The rays are spread over the heights as the power is, so that a nearly horizontal field has enough.
+        quantiles = np.linspace(-1, 1, 2 * _FIELD_RAYS + 1)[1::2]
+        loss = max(self.late_losses[2], 1e-3)
+        heights = -np.sign(quantiles) * np.log1p(np.abs(quantiles) * np.expm1(-loss)) / loss
         turns = np.arange(_FIELD_RAYS) * np.pi * (3 - 5**0.5)
         rays = np.vstack((np.sqrt(1 - heights**2) * (np.cos(turns), np.sin(turns)), heights))
-        powers = np.exp(self.late_slant @ rays - self.late_losses @ np.abs(rays))
+        powers = np.exp(self.late_slant @ rays - self.late_losses[:2] @ np.abs(rays[:2]))
         heard = self.body.transfer(self.frame @ rays).transpose(2, 0, 1) * np.sqrt(powers / powers.sum())
         covariance = heard @ heard.conj().swapaxes(1, 2) + 1e-7 * np.eye(heard.shape[1])
         return np.linalg.cholesky(covariance).astype(np.complex64)
@@ -78,9 +83,12 @@ def random_room(rng: np.random.Generator, body: Body) -> Room:
     absorption = np.clip(absorption * np.exp(rng.normal(0, rng.choice((0, 0.5)), (2, 3))), 0.02, 0.995)
     centre = rng.uniform((0.5, 0.5, 0.7), (size[0] - 0.5, size[1] - 0.5, 1.7))
     turn = rng.uniform(0, 2 * np.pi)
-    if rng.random() < 0.25:
-        centre[1] = rng.uniform(body.array.span_m / 2 + 0.03, 0.6)
-        turn = rng.normal(0, 0.3)
+    if rng.random() < _CLOSE_WALL_SHARE:
+        walls = 2 if rng.random() < 0.2 else 1  # in a corner
+        centre[2 - walls : 2] = body.array.span_m / 2 + rng.uniform(0.02, 0.5, walls)
+        turn = rng.normal(0, 0.3) if rng.random() < 0.75 else turn
+        if rng.random() < 0.5:  # Plaster is hard, however dry the furniture makes the room.
+            absorption[0, 2 - walls : 2] = rng.uniform(0.03, 0.2)
     elif rng.random() < 0.3:  # People line things up with the walls.
         turn = rng.integers(4) * np.pi / 2
     tilt = rng.normal(0, 0.1) * (rng.random() < 0.2)
@@ -91,6 +99,11 @@ def random_room(rng: np.random.Generator, body: Body) -> Room:
     up *= np.sign(up[2])
     # Between bare walls, sound dies soonest along the axis with the most losses. Furniture stirs it up again.
     bareness = np.clip(rng.uniform(-0.2, 1), 0, 1)
+    late_losses = np.minimum(-bareness * np.log(1 - absorption).mean(axis=0) * 50 / size, 8)
+    if rng.random() < _SOFT_CEILING_SHARE:  # Over a carpet, it leaves only the echoes that run level.
+        absorption[:, 2] = np.maximum(absorption[:, 2], rng.uniform((0.1, 0.75), 0.995))
+        late_losses *= rng.uniform(0, 1)
+        late_losses[2] = log_uniform(rng, 4, 50)
     clutter = rng.normal(0, 1, (3, rng.integers(1, 7) * (rng.random() < 0.4)))
     return Room(
         size_m=size,
@@ -103,7 +116,7 @@ def random_room(rng: np.random.Generator, body: Body) -> Room:
         table_gap_m=log_uniform(rng, 0.015, 0.3),
         table_reflectance=rng.uniform(0.3, 0.9) * (rng.random() < 0.25),
         clutter_m=clutter * np.exp(rng.uniform(np.log(0.05), np.log(0.7), clutter.shape[1])),
-        late_losses=np.minimum(-bareness * np.log(1 - absorption).mean(axis=0) * 50 / size, 8),
+        late_losses=late_losses,
         late_slant=rng.normal(0, rng.choice((0.05, 0.3)), 3),
     )
 

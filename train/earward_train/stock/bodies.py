@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import optimize
+from scipy import optimize, special
 
 from earward.framing import BINS, RATE_HZ
-from earward.hardware.array import Array, Shape
+from earward.hardware.array import WIDEST_HOUSED_M, Array, Shape
 from earward.hardware.device import BENDS, LIMITS, Device
 from earward.hardware.geometry import SOUND_SPEED_M_S
 from earward_train.stock.draws import log_uniform, random_array
@@ -20,6 +20,7 @@ _INCIDENCES = np.linspace(0, np.pi, 61)  # from facing the sound to facing away
 # These were set by hand; no tuning of them is on record.
 _RANK = 8
 _LARGEST_RADIUS_M = 0.11
+_EGG_SHARE = 0.4
 
 
 def sphere_pressure(spans: np.ndarray, cosines: np.ndarray) -> np.ndarray:
@@ -34,6 +35,14 @@ def sphere_pressure(spans: np.ndarray, cosines: np.ndarray) -> np.ndarray:
         )
         before, hankel = hankel, (2 * order + 1) / spans * hankel - before
     return legendre.legvander(cosines, len(modes) - 1) @ np.array(modes)
+
+
+def cylinder_pressure(spans: np.ndarray, incidences: np.ndarray) -> np.ndarray:
+    """The same on a long rigid cylinder, for a wave that runs across its axis. It doubles the delays of the bass."""
+    spans = np.maximum(spans, 1e-3)
+    orders = np.arange(int(spans.max()) + 10)[:, None]
+    modes = np.where(orders, 4, 2) * 1j ** (orders - 1) / (np.pi * spans * special.h2vp(orders, spans))
+    return np.cos(incidences[:, None] * orders.T) @ modes
 
 
 @dataclass(frozen=True)
@@ -95,12 +104,20 @@ class Body:
         return Device(float(np.clip(growth, *LIMITS[0]) * self.array.span_m), float(np.clip(bend, *BENDS)))
 
 
-def _housing(radius_m: float, solidity: float, shade: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Detours, mixes and filters of a sphere, or of something flatter that has a share of its effect."""
+def _housing(
+    radius_m: float, solidity: float, shade: float, elongation: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Detours, mixes and filters of a sphere, or of something flatter that has a share of its effect.
+
+    An egg acts between a sphere, with an `elongation` of 0, and a cylinder, with 1.
+    """
     spans = _WAVENUMBERS * radius_m
     cosines = np.cos(_INCIDENCES)
     creep_m = radius_m * np.where(cosines < 0, _INCIDENCES - np.pi / 2 + cosines, 0)
-    rest = sphere_pressure(spans, cosines) * np.exp(1j * np.outer(creep_m - radius_m * cosines, _WAVENUMBERS))
+    pressure = sphere_pressure(spans, cosines)
+    if elongation:
+        pressure += elongation * (cylinder_pressure(spans, _INCIDENCES) - pressure)
+    rest = pressure * np.exp(1j * np.outer(creep_m - radius_m * cosines, _WAVENUMBERS))
     rest = np.abs(rest) ** (solidity * shade) * np.exp(1j * solidity * np.unwrap(np.angle(rest)))
     left, sizes, right = np.linalg.svd(rest.view(float), full_matrices=False)
     return (
@@ -116,11 +133,12 @@ def make_body(
     solidity: float = 0.0,
     shade: float = 1.0,
     faces_talkers: bool = False,
+    elongation: float = 0.0,
 ) -> Body:
     """The outer microphones are twice `half_arc_rad` apart on a housing without edges, or with no solidity bare."""
     radius_m = np.linalg.norm(array.positions_m, axis=1).max() / np.sin(half_arc_rad)
     bare = np.zeros_like(_INCIDENCES), np.ones((len(_INCIDENCES), 1)), np.ones((1, len(COARSE_HZ)), complex)
-    detours_m, mixes, filters = _housing(radius_m, solidity, shade) if solidity else bare
+    detours_m, mixes, filters = _housing(radius_m, solidity, shade, elongation) if solidity else bare
     normals = array.positions_m / radius_m
     outward = np.sqrt(np.maximum(1 - np.sum(normals**2, axis=1), 0))
     normals[:, 1 if faces_talkers else 2] += outward * (array.shape is not Shape.SOLID) + 1e-9
@@ -141,7 +159,9 @@ def _carried(rng: np.random.Generator, array: Array, solidity: float) -> Body:
     half_arc_rad = np.pi / 2 if rng.random() < 0.5 else rng.uniform(least_rad, np.pi / 2)
     on_the_front = array.is_line and solidity > 0 and half_arc_rad < 1.5 and rng.random() < 0.5
     shade = 1.0 if rng.random() < 0.7 else rng.uniform(0.3, 1.5)
-    body = make_body(array, half_arc_rad, solidity, shade, bool(on_the_front or array.shape is Shape.UPRIGHT))
+    faces_talkers = bool(on_the_front or array.shape is Shape.UPRIGHT)
+    elongation = rng.uniform(0, 1) * (rng.random() < _EGG_SHARE)
+    body = make_body(array, half_arc_rad, solidity, shade, faces_talkers, elongation)
     edges = 3 * (rng.random() < 0.35)
     return replace(
         body,
@@ -164,6 +184,9 @@ def random_body(rng: np.random.Generator) -> Body:
 
 def random_array_body(rng: np.random.Generator) -> Body:
     """The same for any array."""
+    array = random_array(rng)
+    if array.span_m > WIDEST_HOUSED_M:
+        return _carried(rng, array, 0.0)
     kind = rng.random()
     housed = 1.0 if rng.random() < 0.5 else rng.uniform(0.3, 1.15)
-    return _carried(rng, random_array(rng), housed if kind < 0.34 else rng.uniform(0.03, 0.3) * (kind < 0.5))
+    return _carried(rng, array, housed if kind < 0.34 else rng.uniform(0.03, 0.3) * (kind < 0.5))

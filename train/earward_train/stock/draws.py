@@ -4,6 +4,11 @@ import numpy as np
 
 from earward.hardware.array import SPANS_M, Array, Shape, unit_vectors
 from earward.hardware.device import BENDS, Device, Doubt
+from earward.hardware.housing import Housing
+
+# These were set by hand; no tuning of them is on record.
+_MOST_OPEN_GROWTH = 1.06
+_THICK_SHELL_SHARE = 0.25
 
 
 def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
@@ -11,13 +16,26 @@ def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def stated_spacing_m(rng: np.random.Generator, spacing_m: float) -> float:
-    """What a user gives for this spacing. Boards and mounts make bare microphones act a little larger."""
+def stated_spacing_m(rng: np.random.Generator, spacing_m: float, size_m: float) -> float:
+    """What a user gives for a device with this spacing, which acts as one of `size_m`.
+
+    Mounts make bare microphones act a little larger, and a housing's ports may lie far outside the board.
+    """
+    if size_m > _MOST_OPEN_GROWTH * spacing_m and rng.random() < _THICK_SHELL_SHARE:
+        return spacing_m / rng.uniform(1.05, 1.25)
     kind = rng.random()
     growth = (
         rng.uniform(0.995, 1.08) if kind < 0.86 else np.exp(rng.normal(0.03, 0.05 if kind < 0.95 else 0.2))
     )
     return spacing_m / float(growth)
+
+
+def described(rng: np.random.Generator, spacing_m: float, size_m: float) -> Device:
+    """The same device, from a user or a board's name that also says whether it is open or housed."""
+    if size_m > _MOST_OPEN_GROWTH * spacing_m:
+        return Device.measuring(stated_spacing_m(rng, spacing_m, size_m), Housing.HOUSED)
+    error = rng.normal(0, 0.005) if rng.random() < 0.85 else rng.normal(-0.02, 0.03)
+    return Device.measuring(spacing_m * float(np.exp(error)), Housing.OPEN)
 
 
 def skew_samples(rng: np.random.Generator, *, faults: bool) -> float:
@@ -48,8 +66,8 @@ def _scattered(rng: np.random.Generator, count: int, sides: tuple[float, float, 
 def random_array(rng: np.random.Generator) -> Array:
     """Mostly the rings and bars that are sold, and some of whatever a maker may build."""
     kind = rng.choice(("ring", "line", "flat", "upright", "solid"), p=(0.56, 0.17, 0.1, 0.04, 0.13))
-    span_m = rng.uniform(0.06, 0.11) if rng.random() < 0.6 else log_uniform(rng, 0.03, SPANS_M[1])
-    count = int(rng.choice((3, 4, 5, 6, 7, 8), p=(0.1, 0.48, 0.04, 0.24, 0.04, 0.1)))
+    span_m = rng.uniform(0.06, 0.11) if rng.random() < 0.5 else log_uniform(rng, 0.03, SPANS_M[1])
+    count = int(rng.choice((3, 4, 5, 6, 7, 8), p=(0.17, 0.44, 0.04, 0.2, 0.03, 0.12)))
     if kind == "ring":
         places = unit_vectors(np.arange(count) * 360 / count)
         places = np.vstack((places, np.zeros((int(5 < count < 8 and rng.random() < 0.35), 3))))

@@ -11,14 +11,14 @@ from torch import Tensor
 from torch.nn import functional
 
 from earward.framing import RATE_HZ, STEP_SAMPLES, VOTES, WINDOW_STEPS
-from earward.hardware.array import Array, wrapped
+from earward.hardware.array import WIDEST_HOUSED_M, Array, wrapped
 from earward.hardware.device import Device
 from earward.inference.features import Pairing
 from earward.inference.posterior import AngleGrid
 from earward.inference.scan import Scan
 from earward_train.stock.array_network import ArrayNetwork, Steering
 from earward_train.stock.array_pool import SESSION_CLIPS, Session
-from earward_train.stock.draws import estimated, stated_spacing_m
+from earward_train.stock.draws import described, estimated, stated_spacing_m
 from earward_train.stock.network import StockNetwork, label_density
 from earward_train.stock.optimizers import optimizers
 from earward_train.stock.pool import features_of, run_trunk
@@ -31,7 +31,8 @@ _BATCH_CLIPS = 3
 _BATCH_STEPS = 9
 _LEAD_STEPS = 6
 _WINDOWS = _BATCH_STEPS - WINDOW_STEPS + 1
-_RULER_SHARE = 0.55
+_RULER_SHARE = 0.4
+_DESCRIBED_SHARE = 0.3
 _TRUE_TO_THE_RULER = 0.5  # Sound passes along a flat board, so many arrays act no larger than they measure.
 _SECOND_TALKER_SHARE = 0.15
 # Of the larger arrays, which stand in for those that have too many microphones to be whitened.
@@ -70,12 +71,15 @@ def _as_stated(array: Array, rng: np.random.Generator) -> tuple[Array, np.ndarra
 
 def _told(session: Session, scan: Scan, rng: np.random.Generator) -> dict[str, np.ndarray]:
     span_m = scan.array.span_m
-    if rng.random() < _RULER_SHARE:
-        is_true = not scan.array.is_line and rng.random() < _TRUE_TO_THE_RULER
-        device = Device.measuring(span_m if is_true else stated_spacing_m(rng, span_m))
+    size_m = session.device.size_m / session.array.span_m * span_m
+    kind = rng.random()
+    if kind < _RULER_SHARE:
+        is_true = span_m > WIDEST_HOUSED_M or rng.random() < _TRUE_TO_THE_RULER
+        device = Device.measuring(span_m if is_true else stated_spacing_m(rng, span_m, size_m))
+    elif kind < _RULER_SHARE + _DESCRIBED_SHARE:
+        device = described(rng, span_m, size_m)
     else:
-        growth = session.device.size_m / session.array.span_m
-        device = estimated(rng, replace(session.device, size_m=growth * span_m))
+        device = estimated(rng, replace(session.device, size_m=size_m))
     skews = rng.normal(0, 0.015 if rng.random() < 0.8 else 0.06, (len(scan.array), 1, 1))
     late = (2 * np.pi * skews * scan.nodes_hz[:, None] / RATE_HZ).astype(np.float32)
     return scan.inputs(device, late=late)

@@ -16,7 +16,7 @@ from earward.inference.graphs import BANDS, device_inputs
 from earward.inference.posterior import AngleGrid
 from earward.model import DEFAULT_SPACING_M
 from earward_train.excerpts import Excerpts
-from earward_train.stock.draws import estimated, skew_samples, stated_spacing_m
+from earward_train.stock.draws import described, estimated, skew_samples, stated_spacing_m
 from earward_train.stock.network import ANGLES_DEG, Pooled, StockNetwork, label_density
 from earward_train.stock.optimizers import optimizers
 from earward_train.stock.pool import summarize
@@ -27,7 +27,8 @@ from earward_train.trainer import Trainer, TrainingStage
 _BATCH_CLIPS = 12
 _BATCH_STEPS = 10  # consecutive steps of each clip; their windows overlap, and share the trunk's work
 _LEAD_STEPS = 8  # before them, for the running levels
-_RULER_SHARE = 0.4
+_RULER_SHARE = 0.3
+_DESCRIBED_SHARE = 0.35
 _DISTANCE_WEIGHT = 0.4
 _DIRECT_WEIGHT = 0.15
 _SILENT_WEIGHT = 0.1
@@ -52,11 +53,17 @@ Predictor = Callable[[np.ndarray, np.random.Generator], Prediction]  # from a ba
 
 
 def _told(clip: np.void, rng: np.random.Generator) -> Device:
-    """What the network is told of the device: the ruler's word, or an estimate."""
-    if rng.random() < _RULER_SHARE:
-        guess = Device.measuring(stated_spacing_m(rng, float(clip["spacing_m"])))
-        return replace(guess, skew_samples=skew_samples(rng, faults=False))
-    return estimated(rng, Device(clip["size_m"], clip["bend"]))
+    """What the network is told of the device: the ruler's word, that and the housing, or an estimate."""
+    spacing_m = float(clip["spacing_m"])
+    size_m = float(clip["size_m"])
+    kind = rng.random()
+    if kind < _RULER_SHARE:
+        guess = Device.measuring(stated_spacing_m(rng, spacing_m, size_m))
+    elif kind < _RULER_SHARE + _DESCRIBED_SHARE:
+        guess = described(rng, spacing_m, size_m)
+    else:
+        return estimated(rng, Device(size_m, clip["bend"]))
+    return replace(guess, skew_samples=skew_samples(rng, faults=False))
 
 
 def predict(network: StockNetwork, clips: np.ndarray, rng: np.random.Generator) -> Prediction:

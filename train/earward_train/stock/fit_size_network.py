@@ -65,7 +65,7 @@ class Sessions(NamedTuple):
         """What is heard in these sessions, and the true belief."""
         evidence = np.array([self._shares(index, rng) @ self.evidence[index] for index in indices])
         spacing_m, size_m, bend = self.devices[indices].T
-        stated_m = np.array([stated_spacing_m(rng, each) for each in spacing_m])
+        stated_m = np.array([stated_spacing_m(rng, *each) for each in zip(spacing_m, size_m, strict=True)])
         skews = np.array([skew_samples(rng, faults=True) for _ in indices])
         columns = (stated_m[:, None], skews[:, None], np.exp(rng.normal(0, _STRETCH, (len(indices), 1))))
         truth = np.stack((np.log(size_m / stated_m), bend, skews), axis=1)

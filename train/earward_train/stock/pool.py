@@ -1,5 +1,6 @@
 """The stock model's clips, drawn once and kept on disk: 154 kB each."""
 
+import os
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -10,7 +11,6 @@ from torch import Tensor, nn
 
 from earward.audio.audio_file import find_audio
 from earward.errors import DatasetError
-from earward.files import atomic_file
 from earward.framing import STEP_SAMPLES
 from earward.inference.features import FEATURES_2, ONE_PAIR, FeatureSet, Pairing, Spectrogram
 from earward_train.demo_speech import TRAIN_SPEECH
@@ -82,18 +82,23 @@ def _records(maker: SceneMaker, rng: np.random.Generator) -> np.ndarray:
 
 
 def _pool(name: str, make_maker: Callable[[], SceneMaker], count: int, trainer: Trainer) -> np.ndarray:
+    """It gets its name when it is whole. Until then, the sessions that an interrupted run has left are kept."""
     path = trainer.checkpoints / f"{name}.clips"
     sessions = -(-count // SESSION_CLIPS)
     if not path.exists():
         maker = make_maker()
-        with (
-            atomic_file(path) as unfinished,
-            unfinished.open("wb") as file,
-            trainer.progress(f"{name} clips", sessions) as advance,
-        ):
-            for number in range(sessions):
+        unfinished = path.with_suffix(".unfinished")
+        session_bytes = SESSION_CLIPS * _CLIP.itemsize
+        with unfinished.open("ab") as file, trainer.progress(f"{name} clips", sessions) as advance:
+            done = file.tell() // session_bytes
+            file.truncate(done * session_bytes)
+            advance(done)
+            for number in range(done, sessions):
                 file.write(_records(maker, trainer.seeded(name, number)).tobytes())
                 advance()
+            file.flush()
+            os.fsync(file.fileno())
+        unfinished.replace(path)
     return np.memmap(path, _CLIP, "r")
 
 
