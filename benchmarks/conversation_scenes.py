@@ -16,7 +16,7 @@ from earward.framing import RATE_HZ
 from earward.hardware.array import Array, wrapped
 from earward_train.responses import Response
 from earward_train.simulation import Noise, SimulatedVenue, Speech, random_room, reverberate
-from earward_train.simulation.conversations import converse, seats
+from earward_train.simulation.conversations import APART_DEG, converse, seats
 from earward_train.simulation.venue import MeasuredVenue, Venue
 from talker_scenes import WALK_STRIDE_S, walked
 
@@ -75,6 +75,7 @@ class Conversations:
         return {
             **cases,
             NOISY_TRIANGLE: self._noisy_triangle,
+            "square beside a wall, 2": partial(self.beside_a_wall, SQUARE, 2),
             "r3vival, 2": self._measured,
             **({"respeaker_usb": self.recorded} if self.split == "test" else {}),
         }
@@ -86,20 +87,27 @@ class Conversations:
             )
 
     def _noisy_triangle(self) -> Iterator[Scene]:
-        """The noise is 10 dB below each talker."""
+        """The noise is 10 dB below all the talkers together. In a third of the rooms it is a machine's."""
+        machine = min(path for path in find_audio(self.data / "noise/train") if "bike" in path.name)
         for seed, venue, rng in self._venues(TRIANGLE, 9, self.rooms):
-            noise = replace(_noise(seed), snr_db=10)
             places = seats(venue, 2 + seed % 3, rng)
+            noise = Noise(("white", "diffuse", machine)[seed // 3 % 3], 10 - 10 * np.log10(len(places)))
             yield Scene(TRIANGLE, *converse(venue, places, self.speech, noise, rng, _AT_ONCE_S))
 
     def beside_a_wall(self, array: Array, count: int = 1) -> Iterator[Scene]:
-        """The microphones stand 25 cm from it, turned any way."""
+        """The microphones stand 25 cm from it, at an RT60 of 0.5 s. The first talker's sound grazes it."""
         for seed, venue, rng in self._venues(array, 10 + count, self.rooms):
-            x_m, _, height_m = venue.room.array_m
-            near = SimulatedVenue(replace(venue.room, array_m=(x_m, _WALL_M, height_m)))
-            yield Scene(
-                array, *converse(near, seats(near, count, rng), self.speech, _noise(seed), rng, _AT_ONCE_S)
-            )
+            room = replace(venue.room, array_m=(0.8, _WALL_M, venue.room.array_m[2]), rt60_s=0.5)
+            grazing = np.radians(rng.uniform(15, 45))
+            mouth_m = room.array_m + rng.uniform(1.5, 2.5) * np.array([np.cos(grazing), np.sin(grazing), 0])
+            mouth_m[2] = rng.uniform(1.1, 1.75)
+            places = [room.response(mouth_m)]
+            venue = SimulatedVenue(room)
+            while len(places) < count:
+                other = venue.anywhere(rng)
+                if all(abs(wrapped(other.azimuth_deg - each.azimuth_deg)) >= APART_DEG for each in places):
+                    places.append(other)
+            yield Scene(array, *converse(venue, places, self.speech, _noise(seed), rng, _AT_ONCE_S))
 
     def _measured(self) -> Iterator[Scene]:
         for seed, measured in enumerate(2 * list(r3vival(self.data, self.split))):

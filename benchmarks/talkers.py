@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import scoreboard
 from array_scenes import SQUARE
-from conversation_scenes import PAIR, Conversations, Scene
+from conversation_scenes import NOISY_TRIANGLE, PAIR, Conversations, Scene
 from earward import Localizer, Talkers, Utterance
 from earward.dataset import Label
 from earward.framing import STEP_S
@@ -26,6 +26,8 @@ F1_TARGETS = {
     "square, 3": 0.9,
     "pair, 1": 0.95,
     "pair, 2": 0.85,
+    NOISY_TRIANGLE: 0.93,
+    "square beside a wall, 2": 0.93,
     "r3vival, 2": 0.93,
     "respeaker_usb": 0.93,
 }
@@ -63,6 +65,12 @@ def walker_kept(scene: Scene, events: list[Event]) -> float:
         <= FOUND_DEG
     )
     return min(max(ids.values(), default=0) / int((scene.seconds - SETTLING_S) / STEP_S), 1)
+
+
+def crowded_share(events: list[Event]) -> float:
+    """Of the steps that list anyone, those that list two or more."""
+    counts = np.array([len(each) for each in listed_deg(events).values()])
+    return float(np.sum(counts > 1) / max(np.sum(counts > 0), 1))
 
 
 def odas_scores(scene: Scene, tracks: Tracks) -> TalkerScores:
@@ -141,6 +149,11 @@ def main() -> int:
                     odas,
                     max(f1s, key=f1s.__getitem__),
                 )
+    for name, array in {"beside a wall, pair": PAIR, "beside a wall, square": SQUARE}.items():
+        if arguments.cases in name:
+            shares = [100 * crowded_share(listen(each)) for each in conversations.beside_a_wall(array)]
+            board.check(f"{name}: one talker, steps that list two, %", np.mean(shares), "<=", 10)
+            board.report("  in the worst room", max(shares))
     for name, array in {"in turn, pair": PAIR, "in turn, square": SQUARE}.items():
         if arguments.cases in name:
             right, count = np.sum(

@@ -20,7 +20,7 @@ from earward.tracking.multi_tracker import TrackerSettings
 from earward.tracking.several_talkers import SeveralTalkers
 from earward.tracking.stages import MAX_TALKERS
 from earward_train.evaluation.talkers import TalkerScores, listed_deg, score_talkers
-from talkers import F1_TARGETS, right_ids, walker_kept
+from talkers import F1_TARGETS, crowded_share, right_ids, walker_kept
 
 # Those that the promised pauses decide are not searched.
 _SEARCHED = (
@@ -33,7 +33,9 @@ _SEARCHED = (
     "birth",
     "birth_share",
     "quick_birth",
+    "crowding",
     "apart_deg",
+    "echo_deg",
     "together_deg",
     "neighbour_penalty",
     "active",
@@ -83,6 +85,8 @@ def figures(cases: dict[str, list[Prepared]], settings: TrackerSettings) -> dict
                 score_talkers(listed_deg(events), scene.labels, scene.seconds) for scene, events in runs
             )
             found[case] = sum(scores, TalkerScores()).f1
+        elif "wall" in case:
+            found[case] = 1 - float(np.mean([crowded_share(events) for _, events in runs]))
         elif scenes[0][0].speed_deg_s:
             found[case] = float(np.mean([walker_kept(*run) for run in runs]))
         else:
@@ -130,6 +134,7 @@ def main() -> int:
     made |= {
         "in turn, pair": many.in_turn(PAIR),
         "in turn, square": many.in_turn(SQUARE),
+        "beside a wall, square": scenes.beside_a_wall(SQUARE),
         "walking, pair": scenes.walking(PAIR),
         "walking, square": scenes.walking(SQUARE),
     }

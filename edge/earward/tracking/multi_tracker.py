@@ -20,6 +20,9 @@ _RETURN_DEG = 15.0  # and this angle gets their old id back.
 _REMEMBERED = 64
 _LEAST_WIDTH_DEG = 2.0
 _RESTING_S = 0.35
+_SOUNDING_S = 1.0  # after a talker was last heard
+_LONGEST_LINGER = 1.5  # times `linger_s`, for a track that is alone,
+_LONGEST_LINGER_IN_COMPANY = 1.9  # and for one that others may have drowned out
 _TINY = 1e-9
 _KEPT_LAYOUTS = 16
 
@@ -38,7 +41,10 @@ class TrackerSettings:
     birth: float = 1.15  # a peak of so many steps' votes is a talker,
     birth_share: float = 0.1  # unless it has less than this share of the highest, as an echo has
     quick_birth: float = 0.9  # So is one of so many within the short memory.
+    # Talkers share the votes. So each one who sounds makes a newcomer's count for this share more.
+    crowding: float = 0.15
     apart_deg: float = 20.0  # from every other track
+    echo_deg: float = 45.0  # A close wall scatters a talker's votes so far to one side.
     neighbour_penalty: float = 0.7  # Each track within 1.5 times that adds this share to what a birth needs.
     together_deg: float = 16.0  # Of two that come so near, the weaker ends.
     active: float = 0.15  # of a step's votes
@@ -108,6 +114,7 @@ class MultiTargetTracker:
         angles_deg = grid.angles_deg
         self._apart_deg = grid.apart_deg(angles_deg[:, None], angles_deg)
         self._near = _kernel(self._apart_deg / settings.near_deg)
+        self._echoes = _kernel(self._apart_deg / settings.echo_deg)
         self._offsets_deg = grid.offsets_deg(angles_deg, angles_deg[:, None])
         self._within = np.abs(self._offsets_deg) <= TOLERANCE_DEG
         self._first_deg = float(angles_deg[0])
@@ -188,7 +195,7 @@ class MultiTargetTracker:
         return _Claims(near, np.maximum(1 - total, 0), self._powers[rows] * reach[:, None], self._masks[rows])
 
     def _associate(self, t: float, vote_weights: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
-        """Returns what no track has claimed."""
+        """Returns what no track has claimed, and is no echo of one."""
         if not self.tracks:
             return vote_weights
         settings = self._settings
@@ -213,16 +220,19 @@ class MultiTargetTracker:
             variance = width * (settings.scatter * (1 + settings.trust_in_window) / weight) ** 2
             track.motion.correct(self._first_deg + cell * self._cell_deg + moment / weight, variance)
             track.cell = self._cell(track.azimuth_deg)
-        return vote_weights * claims.unclaimed
+        # The network sees through a close echo and the votes do not. A real neighbour wins windows of their own.
+        echoes = (probabilities * (1 - claims.unclaimed)).dot(self._echoes)
+        return vote_weights * claims.unclaimed * np.maximum(1 - echoes, 0)
 
     def _start_track(self, t: float) -> None:
         settings = self._settings
         _, lasting, recent = np.add.reduce(self._histograms, 1).tolist()
-        if lasting < settings.birth and recent < settings.quick_birth:
+        gain = 1 + settings.crowding * sum(t - each.heard_at < _SOUNDING_S for each in self.tracks)
+        if gain * lasting < settings.birth and gain * recent < settings.quick_birth:
             return  # Even all the unclaimed votes together are too few.
         peaks = self._histograms.dot(self._near)
         needed = max(settings.birth, settings.birth_share * float(peaks[0].max()))
-        scores = np.maximum(peaks[1] / needed, peaks[2] / settings.quick_birth)
+        scores = gain * np.maximum(peaks[1] / needed, peaks[2] / settings.quick_birth)
         if scores.max() < 1:
             return
         scores /= 1 + self._birth_penalty[[each.cell for each in self.tracks]].sum(axis=0)
@@ -267,8 +277,11 @@ class MultiTargetTracker:
     def _is_over(self, track: Track, t: float) -> bool:
         settings = self._settings
         silent_s = t - track.heard_at
+        longest_s = settings.linger_s * (
+            _LONGEST_LINGER_IN_COMPANY if len(self.tracks) > 1 else _LONGEST_LINGER
+        )
         if silent_s > settings.linger_s + STEP_S / 2 and (
-            track.strength < settings.death_share * settings.birth or silent_s > 1.5 * settings.linger_s
+            track.strength < settings.death_share * settings.birth or silent_s > longest_s
         ):
             return True
         return any(

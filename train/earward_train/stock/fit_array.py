@@ -34,7 +34,7 @@ _WINDOWS = _BATCH_STEPS - WINDOW_STEPS + 1
 _RULER_SHARE = 0.4
 _DESCRIBED_SHARE = 0.3
 _TRUE_TO_THE_RULER = 0.5  # Sound passes along a flat board, so many arrays act no larger than they measure.
-_SECOND_TALKER_SHARE = 0.15
+_SECOND_TALKER_SHARE = 0.25
 # Of the larger arrays, which stand in for those that have too many microphones to be whitened.
 _PLAIN_SHARE = 0.25
 _MISPLACED_MM = 0.25
