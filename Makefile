@@ -8,10 +8,12 @@ PYTHON_3_13 ?= python3.13
 BESIDE_ODAS := arrays talkers array_speed voice voice_speed
 BENCHMARKS ?= $(BESIDE_ODAS) devices stock speech accuracy takes calibration array_calibration paper cold_start \
 	tracking false_lines mistakes loudspeakers disturbances places places_speed speed endurance endurance-home endurance-everything
+TRAINING_SOUNDS = --speech "$(DATA)/speech/train" --speech "$(DATA)/speech/children_train" \
+	--noise "$(DATA)/noise/train" --noise "$(DATA)/noise/events_train"
 # What a Pi runs, and these test without the train extra.
 ON_A_PI := $(addprefix tests/cli/test_,listen.py microphone.py mqtt.py mute.py places.py readme.py)
 
-.PHONY: demo test test-3.13 test-home-assistant lint benchmarks plots stock check-aarch64 system-packages
+.PHONY: demo test test-3.13 test-home-assistant lint benchmarks plots stock rate-classifier check-aarch64 system-packages
 
 demo: .venv/.train
 	$(BIN)/earward demo
@@ -56,14 +58,17 @@ build/benchmarks/voice.json: | .venv/.recogniser
 plots: .venv/.train
 	$(BIN)/python benchmarks/plots.py docs
 
-# Retrains the stock model and puts it into the package.
-stock: .venv/.train
-	$(BIN)/earward train-stock --speech "$(DATA)/speech/train" --speech "$(DATA)/speech/children_train" \
-		--noise "$(DATA)/noise/train" --noise "$(DATA)/noise/events_train" -o build/stock --force
+# Trains the stock model from random weights, and puts it into the package. After an interruption it goes on.
+stock: build/stock/run.pt
 	$(BIN)/earward export build/stock -o edge/earward/stock.onnx --force
 	$(BIN)/python -m earward_train.stock.ship build/stock
-	$(BIN)/python -m earward_train.stock.fit_rate_classifier --speech "$(DATA)/speech/train" --speech "$(DATA)/speech/children_train" \
-		--noise "$(DATA)/noise/train" --noise "$(DATA)/noise/events_train"
+
+build/stock/run.pt: $(wildcard train/earward_train/stock/*.py) | .venv/.train
+	OMP_NUM_THREADS=1 $(BIN)/earward train-stock $(TRAINING_SOUNDS) -o build/stock --force
+
+# The same for the tiny network that notices a wrong --rate.
+rate-classifier: .venv/.train
+	$(BIN)/python -m earward_train.stock.fit_rate_classifier $(TRAINING_SOUNDS)
 
 # Runs the base install's aarch64 wheels as a Cortex-A53. Needs qemu-user-static.
 check-aarch64: .venv/.train

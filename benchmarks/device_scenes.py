@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,9 +13,11 @@ from scipy import signal
 from earward.audio.audio_file import read_pair
 from earward.dataset import Label
 from earward.framing import RATE_HZ, STEP_SAMPLES
+from earward.hardware.housing import Housing
 from earward_train.responses import Response, ResponseSet, load_responses
 from earward_train.simulation import Noise, Room, SimulatedVenue, Speech, random_room, reverberate
 from earward_train.simulation.venue import MeasuredVenue, Venue
+from misleading_scenes import SETTINGS
 
 TALK_S = 120
 _TALK_PLACES = 12
@@ -43,6 +46,7 @@ class Session(NamedTuple):
     test: np.ndarray  # what follows it, at other places where the room has them
     labels: list[Label]  # of `test`
     spacing_m: float  # by the ruler
+    housing: Housing = Housing.OPEN  # as its owner would say
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,7 @@ class Sessions:
             "the same on spheres": lambda: self.simulated(4, housed=True, places=1),
             "a television": lambda: self.simulated(5, housed=False, television=True),
             "dry rooms": lambda: self.simulated(6, housed=False, dry=True),
+            **{name: partial(self.misleading, name) for name in SETTINGS},
         }
 
     def _session(
@@ -124,7 +129,21 @@ class Sessions:
             tests = [venue.anywhere(rng) for _ in range(_TEST_PLACES - (places == 1))] + talkers * (
                 places == 1
             )
-            yield self._session(venue, talkers, tests, spacing_m, seed)
+            session = self._session(venue, talkers, tests, spacing_m, seed)
+            yield session._replace(housing=Housing.HOUSED if housed else Housing.OPEN)
+
+    def misleading(self, name: str) -> Iterator[Session]:
+        """One of `SETTINGS`, in half as many rooms."""
+        setting = SETTINGS[name]
+        first = _FIRST_SEEDS[self.split] + 10_000 + 100 * list(SETTINGS).index(name)
+        for seed in range(first, first + (self.rooms + 1) // 2):
+            rng = np.random.default_rng([seed, 6])
+            room = setting.room(random_room(seed, setting.growth * setting.spacing_m))
+            venue = SimulatedVenue(room)
+            talkers = [setting.talker(room, rng) for _ in range(setting.places)]
+            tests = [venue.anywhere(rng) for _ in range(_TEST_PLACES)]
+            session = self._session(venue, talkers, tests, setting.spacing_m, seed)
+            yield session._replace(housing=setting.housing)
 
     def then_television(self, housed: bool, seconds: float) -> Iterator[tuple[Session, np.ndarray, float]]:
         """Sessions, each with a programme from a screen and that screen's direction. Half have two loudspeakers."""
@@ -149,7 +168,8 @@ class Sessions:
 
     def heads(self) -> Iterator[Session]:
         for seed, name in enumerate(2 * _HEADS[self.split]):
-            yield self._measured(replace(load_responses(self.data / "rir" / name), spacing_m=_HEAD_M), seed)
+            measured = replace(load_responses(self.data / "rir" / name), spacing_m=_HEAD_M)
+            yield self._measured(measured, seed)._replace(housing=Housing.HOUSED)
 
     def r3vival(self, name: str) -> Iterator[Session]:
         """Each of the room's 8 settings, with the pairs of this spacing in turn."""

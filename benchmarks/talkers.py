@@ -70,7 +70,7 @@ def walker_kept(scene: Scene, events: list[Event]) -> float:
 def crowded_share(events: list[Event]) -> float:
     """Of the steps that list anyone, those that list two or more."""
     counts = np.array([len(each) for each in listed_deg(events).values()])
-    return float(np.sum(counts > 1) / max(np.sum(counts > 0), 1))
+    return int(np.sum(counts > 1)) / max(int(np.sum(counts > 0)), 1)
 
 
 def odas_scores(scene: Scene, tracks: Tracks) -> TalkerScores:
@@ -152,7 +152,7 @@ def main() -> int:
     for name, array in {"beside a wall, pair": PAIR, "beside a wall, square": SQUARE}.items():
         if arguments.cases in name:
             shares = [100 * crowded_share(listen(each)) for each in conversations.beside_a_wall(array)]
-            board.check(f"{name}: one talker, steps that list two, %", np.mean(shares), "<=", 10)
+            board.check(f"{name}: one talker, steps that list two, %", float(np.mean(shares)), "<=", 10)
             board.report("  in the worst room", max(shares))
     for name, array in {"in turn, pair": PAIR, "in turn, square": SQUARE}.items():
         if arguments.cases in name:

@@ -51,6 +51,11 @@ def as_a_pair(summary: np.ndarray, pair: int, pairs: int) -> np.ndarray:
     return sums_of(summary, pairs).take(rows, axis=-2).reshape(*summary.shape[:-1], SUMS_SIZE)
 
 
+def counts_by_lag(evidence: np.ndarray) -> np.ndarray:
+    """`(2, lags)`: the fair and the sharp windows, in what `gather` gave."""
+    return evidence[1 : 1 + 2 * len(LAGS_SAMPLES)].reshape(2, -1)
+
+
 def gather(summaries: np.ndarray) -> np.ndarray:
     """From `(n, summary_size)`, each the sum of two steps of speech, to one vector.
 

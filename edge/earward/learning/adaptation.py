@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from earward.hardware.device import SLIGHT_SKEW_SAMPLES, Device
 from earward.inference.classifier import Model
+from earward.learning.batches import BATCH_WINDOWS, SAME_DIRECTION_DEG, Batch, balanced, directions_of
+from earward.learning.caution import believed_device
 from earward.learning.size_estimator import SizeEstimator
 from earward.pipeline import Slot, Stage
 from earward.step import Gap, Step, Verdict, Window
@@ -17,13 +19,10 @@ if TYPE_CHECKING:
     from earward.hardware.device_file import DeviceFile
 
 # These were set by hand, and tried on the validation sessions of benchmarks/devices.py and disturbances.py.
-_BATCH_WINDOWS = 16  # A window here is two steps of speech, so a batch is 3 s of it, or up to 5 with skips.
 _MEMORY_BATCHES = 38
 _RECENT_BATCHES = 8
 _MOST_BATCHES_BETWEEN_ESTIMATES = 4
-_SAME_DIRECTION_DEG = 15.0
 _KEPT_BATCHES_OF_A_DIRECTION = 8
-_COUNTED_BATCHES_OF_A_DIRECTION = 2
 # After a restart, only a clear change replaces what was stored, until there is so much speech from so many sides.
 _BATCHES_TO_REPLACE = 16
 _DIRECTIONS_TO_REPLACE = 3
@@ -34,24 +33,6 @@ _SURE_OF_A_SKEW_SAMPLES = 0.2  # a doubt
 _SURE_OF_NO_SKEW_SAMPLES = 0.06
 _EARLY_STEPS = (1, 2, 6, 16)  # of speech, after which a new pair is looked at for a skew
 _EARLY_SKEW_SAMPLES = 0.3
-
-
-class _Batch(NamedTuple):
-    evidence: np.ndarray
-    direction_deg: float  # the very same number in all batches of one direction
-
-
-def _balanced(batches: list[_Batch]) -> np.ndarray:
-    """Their evidence, in which a direction counts no more for having talked for long."""
-    directions_deg = np.array([each.direction_deg for each in batches])
-    counts = (directions_deg[:, None] == directions_deg).sum(axis=1)
-    weights = np.minimum(_COUNTED_BATCHES_OF_A_DIRECTION / counts, 1)
-    weights *= len(weights) / weights.sum()
-    return weights.astype(np.float32) @ np.array([each.evidence for each in batches])
-
-
-def _count_directions(batches: list[_Batch]) -> int:
-    return len({each.direction_deg for each in batches})
 
 
 class AdaptationStage(Stage):
@@ -73,12 +54,13 @@ class AdaptationStage(Stage):
         self._steer = steer
         self._file = file
         self.device = model.device
+        self._prior = model.prior
         self._grid = model.grid
         self._estimator = SizeEstimator(model)
         self._summaries: list[np.ndarray] = []  # of the steps of the batch that is being filled
         self._likeliest_cells: list[int] = []
-        self._batches: list[_Batch] = []
-        self._recent: list[_Batch] = []
+        self._batches: list[Batch] = []
+        self._recent: list[Batch] = []
         self._unused_batches = 0
         self._is_stored = self.device.doubt is not None
         self._least_doubt = self.device.doubt.size if self.device.doubt else math.inf
@@ -87,7 +69,7 @@ class AdaptationStage(Stage):
 
     @property
     def steps_to_feedback(self) -> int:
-        return 1 if self._seeks_early_skew else 2 * _BATCH_WINDOWS - len(self._likeliest_cells)
+        return 1 if self._seeks_early_skew else 2 * BATCH_WINDOWS - len(self._likeliest_cells)
 
     def process(self, step: Step) -> None:
         window = step.learnable
@@ -118,12 +100,7 @@ class AdaptationStage(Stage):
         self._seeks_early_skew = len(self._first_histories) < _EARLY_STEPS[-1]
         evidence = self._estimator.evidence_of(self._first_histories[::-2])
         skew_samples = self._estimator.likeliest_skew(evidence)
-        if abs(skew_samples) < _EARLY_SKEW_SAMPLES:
-            skew_samples = 0.0
-        if abs(skew_samples - self.device.skew_samples) < SLIGHT_SKEW_SAMPLES:
-            return False
-        self.device = replace(self.device, skew_samples=skew_samples)
-        return True
+        return self._take_skew(0.0 if abs(skew_samples) < _EARLY_SKEW_SAMPLES else skew_samples)
 
     def _hear(self, window: Window, is_repeat: bool) -> bool:
         """Take a step of sure speech, and say whether `device` has changed."""
@@ -131,7 +108,7 @@ class AdaptationStage(Stage):
             self._summaries.append(window.history[-1])
         if not is_repeat or not self._batches:  # The first batch does not wait for steps that were skipped.
             self._likeliest_cells.append(int(window.probabilities.argmax()))
-        if len(self._likeliest_cells) < 2 * _BATCH_WINDOWS or len(self._summaries) < 2:
+        if len(self._likeliest_cells) < 2 * BATCH_WINDOWS or len(self._summaries) < 2:
             return False
         self._close_batch()
         self._unused_batches += 1
@@ -142,7 +119,25 @@ class AdaptationStage(Stage):
             self._batches = list(self._recent)
         if self._is_stored:
             self._is_stored = not (self._has_heard_enough() or self._shows_change(self._batches))
-        return not self._is_stored and self.consider(self._estimate(self._batches))
+        if self._is_stored:
+            return False
+        believed = believed_device(self._estimator, self._batches, self._prior, self.device.skew_samples)
+        if believed.doubt:
+            return self.consider(believed)
+        if self.device.doubt and self._shows_change(
+            self._batches
+        ):  # It is unlike what was learned, but no more is proven.
+            self.device = believed
+            self._least_doubt = math.inf
+            return True
+        return self._take_skew(believed.skew_samples)
+
+    def _take_skew(self, skew_samples: float) -> bool:
+        """Leave the size as it is, and say whether `device` has got another skew."""
+        if abs(skew_samples - self.device.skew_samples) < SLIGHT_SKEW_SAMPLES:
+            return False
+        self.device = replace(self.device, skew_samples=skew_samples)
+        return True
 
     def _close_batch(self) -> None:
         heard_deg = self._grid.angles_deg[self._likeliest_cells]
@@ -150,14 +145,14 @@ class AdaptationStage(Stage):
         azimuth_deg = float(heard_deg[distances_deg.argmin()])  # the median, on a circle too
         known_deg = np.array([each.direction_deg for each in self._batches])
         apart_deg = self._grid.apart_deg(known_deg, azimuth_deg)
-        if len(known_deg) and apart_deg.min() < _SAME_DIRECTION_DEG:
+        if len(known_deg) and apart_deg.min() < SAME_DIRECTION_DEG:
             azimuth_deg = float(known_deg[apart_deg.argmin()])
         alike = np.flatnonzero(known_deg == azimuth_deg)
         if len(alike) >= _KEPT_BATCHES_OF_A_DIRECTION:
             del self._batches[alike[0]]
         count = len(self._summaries) // 2
         windows = np.reshape(self._summaries[: 2 * count], (count, 2, -1))
-        batch = _Batch(self._estimator.evidence_of(windows), azimuth_deg)
+        batch = Batch(self._estimator.evidence_of(windows), azimuth_deg)
         self._batches = [*self._batches, batch][-_MEMORY_BATCHES:]
         self._recent = [*self._recent, batch][-_RECENT_BATCHES:]
         self._summaries = []
@@ -166,20 +161,17 @@ class AdaptationStage(Stage):
     def _has_heard_enough(self) -> bool:
         return (
             len(self._batches) >= _BATCHES_TO_REPLACE
-            and _count_directions(self._batches) >= _DIRECTIONS_TO_REPLACE
+            and len(directions_of(self._batches)) >= _DIRECTIONS_TO_REPLACE
         )
 
-    def _estimate(self, batches: list[_Batch]) -> Device:
-        return self._estimator.estimate(_balanced(batches), self.device.skew_samples)
-
-    def _shows_change(self, batches: list[_Batch]) -> bool:
+    def _shows_change(self, batches: list[Batch]) -> bool:
         """So little speech often hides a skew, or fakes one. One direction can fake a size."""
-        recent = self._estimate(batches)
+        recent = self._estimator.estimate(balanced(batches), self.device.skew_samples)
         assert recent.doubt is not None
         has_skew = abs(recent.skew_samples) > SLIGHT_SKEW_SAMPLES
         if recent.doubt.skew_samples > (_SURE_OF_A_SKEW_SAMPLES if has_skew else _SURE_OF_NO_SKEW_SAMPLES):
             recent = replace(recent, skew_samples=self.device.skew_samples)
-        if _count_directions(batches) < 2:
+        if len(directions_of(batches)) < 2:
             recent = replace(recent, size_m=self.device.size_m)
         return not recent.is_vague and self._contradicts(recent)
 

@@ -28,6 +28,7 @@ from earward.inference.evidence import (
     LAGS_SAMPLES,
     RADIANS_PER_SAMPLE,
     as_a_pair,
+    counts_by_lag,
     gather,
 )
 from earward.inference.model_file import open_graph, size_network_path
@@ -38,6 +39,9 @@ PASSES = 3
 FIRST_BELIEF = np.array([[np.log(USUAL_GROWTH), 0, 0]], np.float32)
 # Training has no longer sessions. More talk counts as this much, which leaves a margin for what is not simulated.
 MOST_WINDOWS = 120.0
+# Set by hand: so many sharp windows may have a delay that no talker has.
+_STRAY_WINDOWS = 2.0
+_STRAY_SHARE = 0.03
 
 # Edges of bins. Lags are in units of the size, and finest about its ends; frequencies are in radians across it.
 _HALF_LAGS = np.concatenate(
@@ -149,6 +153,9 @@ class SizeEstimator:
     def __init__(self, model: Model) -> None:
         self._array = model.array
         self._pairs = model.read_pairs
+        self._pair_m = float(self._array.distances_m[tuple(self._array.pairs[0])])
+        self._pair_samples = self._pair_m * RATE_HZ / SOUND_SPEED_M_S
+        self.span_m = self._array.span_m
         path = size_network_path(model.path)
         self._session, info = open_graph(path, "reader")
         if info.run_id != model.info.run_id:
@@ -163,12 +170,26 @@ class SizeEstimator:
         return gather(np.concatenate(sums)) / len(self._pairs)
 
     def _run(self, evidence: np.ndarray) -> tuple[list[float], Doubt]:
-        views = Views(evidence[None], self._array.distances_m[tuple(self._array.pairs[0])])
+        views = Views(evidence[None], self._pair_m)
         belief = FIRST_BELIEF
         for _ in range(PASSES):
             change, doubt = self._session.run(OUTPUTS, {"view": views.through(belief)})
             belief = corrected(belief, change)
         return belief[0].tolist(), Doubt(*doubt[0].clip(1e-3, 2).tolist())
+
+    def least_size_m(self, evidence: np.ndarray, skew_samples: float) -> float:
+        """The size that the direct sound's longest delay needs. A few windows may be echoes, and are left out."""
+        _, sharp = counts_by_lag(evidence)
+        lags = np.abs(LAGS_SAMPLES + skew_samples)
+        longest_first = np.argsort(-lags)
+        is_enough = sharp[longest_first].cumsum() > max(_STRAY_WINDOWS, _STRAY_SHARE * sharp.sum())
+        return float(lags[longest_first][is_enough].max(initial=0) / self._pair_samples * self.span_m)
+
+    def usual_angle_deg(self, evidence: np.ndarray) -> float:
+        """From the pair's broadside, roughly: it takes no housing into account."""
+        fair, _ = counts_by_lag(evidence)
+        lag = LAGS_SAMPLES[np.searchsorted(fair.cumsum(), fair.sum() / 2).clip(max=len(fair) - 1)]
+        return math.degrees(math.asin(np.clip(lag / self._pair_samples, -1, 1)))
 
     def likeliest_skew(self, evidence: np.ndarray) -> float:
         """In samples, however doubtful it is."""
@@ -178,9 +199,6 @@ class SizeEstimator:
     def estimate(self, evidence: np.ndarray, held_skew_samples: float = 0.0) -> Device:
         """The device that this shows. A skew that is held stays, unless the evidence is clearly against it."""
         (growth, bend, skew_samples), doubts = self._run(evidence)
-        # A move that is no larger than its doubt does a bare pair more harm than good, so only half of it is made.
-        move = growth - float(FIRST_BELIEF[0, 0])
-        growth -= move / (1 + (move / doubts.size) ** 2)
         # In a dry room, one talker to the side looks just like a skew. Only a clear one is believed: from
         # four times its doubt at first, to about twice after a minute, when people have had time to move.
         # A vague one never is, as they may all keep to one side.

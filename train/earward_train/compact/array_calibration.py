@@ -96,7 +96,7 @@ class ArrayCalibrator(Calibrator):
         """The labels of a ring cannot show its size, which only moves the elevation."""
         device = self._model.device
         if self.parts.size_estimate:
-            reading = estimate_device(self.corpus, self._model, split.windows)
+            reading = estimate_device(self.corpus, self._model, split.windows, is_checked=False)
             device = reading if reading.is_known(self._model.spacing_m) else device
         return self._untrained(self._takes.law(device, self.corpus.azimuth_deg[split.labelled]))
 

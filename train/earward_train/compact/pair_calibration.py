@@ -72,7 +72,10 @@ class PairCalibrator(Calibrator):
         spacing_m, device, sign = self._ruler(labelled)
         low_m, high_m = STOCK_SPACINGS_M
         if self.parts.size_estimate and low_m <= spacing_m <= high_m:
-            reading = estimate_device(self.corpus, Model(None, spacing_m), np.union1d(labelled, unlabelled))
+            heard = np.union1d(labelled, unlabelled)
+            reading = estimate_device(
+                self.corpus, Model(None, spacing_m), heard, is_checked=len(labelled) > 0
+            )
             if not reading.is_beyond_reach(spacing_m):
                 return DeviceLaw.of(reading, sign)
             if not len(labelled):

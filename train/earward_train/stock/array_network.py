@@ -75,8 +75,12 @@ class ArrayPooled(NamedTuple):
     def of(cls, windows: Tensor) -> "ArrayPooled":
         whole = (windows.new_ones(1, WINDOW_STEPS) @ windows).flatten(1)
         sums = whole[:, :-CONTEXT].unflatten(1, (POOLS, -1, BINS))
+        return cls.of_sums(_without_balances(sums), whole[:, -CONTEXT:])
+
+    @classmethod
+    def of_sums(cls, sums: Tensor, context: Tensor) -> "ArrayPooled":
         weights = sums[:, :, -1].reshape(-1, POOLS * BANDS, BINS // BANDS).sum(-1) + 0.03
-        return cls(_without_balances(sums), weights, whole[:, -CONTEXT:])
+        return cls(sums, weights, context)
 
 
 class ArrayHead(nn.Module):
@@ -186,14 +190,20 @@ class ArrayNetwork(DirectionNetwork):
     def step(self, cues: Tensor, phasors: Tensor, history: Tensor, *inputs: Tensor) -> tuple[Tensor, ...]:
         summary, parts = self.pool(self.trunk(cues[None]), cues[None], phasors[None])
         window = torch.cat((history, summary))
-        logits, speech, votes, elevations_deg = self.judge(window[None], parts, Steering(*inputs))
+        logits, speech, votes, elevations_deg = self.judge(
+            ArrayPooled.of(window[None]), window[None], parts, Steering(*inputs)
+        )
         return logits[0].softmax(0), speech[0].sigmoid(), window[1:], votes, elevations_deg[0]
+
+    def weights(self, scores: Tensor, cues: Tensor) -> Tensor:
+        """`(batch, POOLS + VOTES, STEP_FRAMES, BINS)`: those of each pool, and the direct pool's for each vote."""
+        weights = pool_weights(scores, cues)
+        return torch.cat((weights, weights[:, DIRECT_POOL : DIRECT_POOL + 1] * self.thirds), 1)
 
     def pool(self, trunk: Sequence[Tensor], cues: Tensor, phasors: Tensor) -> tuple[Tensor, Tensor]:
         """From the trunk's outputs: the summaries, and the direct sound of each vote as rows to steer."""
         scores, context = trunk
-        weights = pool_weights(scores, cues)
-        weights = torch.cat((weights, weights[:, DIRECT_POOL : DIRECT_POOL + 1] * self.thirds), 1)
+        weights = self.weights(scores, cues)
         padded = nn.functional.pad(phasors, (0, 0, 0, 0, 0, 1), value=1.0)
         # Frames first. As a transposition this would be merged with the next, into one that onnxruntime is slow at.
         by_frame = torch.cat(padded.split(1, 2), 1)
@@ -210,10 +220,12 @@ class ArrayNetwork(DirectionNetwork):
         return logits if self.training else logits + steering.odds
 
     def judge(
-        self, windows: Tensor, parts: Tensor, steering: Steering
+        self, pooled: ArrayPooled, windows: Tensor, parts: Tensor, steering: Steering
     ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        """The logits of the azimuths and of speech, the votes of `parts`, and the elevations."""
-        pooled = ArrayPooled.of(windows)
+        """The logits of the azimuths and of speech, the votes of `parts`, and the elevations.
+
+        Of `windows`, only the contexts are read.
+        """
         rows = self.head.rows(pooled)
         of_windows, of_parts = steering.responses(torch.cat((rows, parts))).split(
             (rows.shape[0], parts.shape[0]), 1

@@ -71,7 +71,10 @@ def _fit(speech: Sequence[Path], noise: Sequence[Path], settings: StockSettings,
     trainer.seeded("reader")
     whole = WholeStock().to(trainer.device).eval()
     whole.load_state_dict(network.state_dict(), strict=False)
-    heard = (Sessions.heard_by(network, clips, trainer) for clips in (training, validation))
+    heard = (
+        Sessions.heard_by(network, clips, name, trainer)
+        for name, clips in zip(makers, (training, validation), strict=True)
+    )
     fit_size_network(
         whole.reader, next(heard), next(heard), settings.steps // _STEPS_PER_SIZE_STEP + 1, trainer
     )

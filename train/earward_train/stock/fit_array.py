@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,10 +17,10 @@ from earward.hardware.device import Device
 from earward.inference.features import Pairing
 from earward.inference.posterior import AngleGrid
 from earward.inference.scan import Scan
-from earward_train.stock.array_network import ArrayNetwork, Steering
+from earward_train.stock.array_network import ArrayNetwork, ArrayPooled, Steering
 from earward_train.stock.array_pool import SESSION_CLIPS, Session
 from earward_train.stock.draws import described, estimated, stated_spacing_m
-from earward_train.stock.network import StockNetwork, label_density
+from earward_train.stock.network import POOLS, StockNetwork, label_density
 from earward_train.stock.optimizers import optimizers
 from earward_train.stock.pool import features_of, run_trunk
 from earward_train.stock.scenes import CLIP_STEPS
@@ -109,21 +110,32 @@ def _scene(path: Path, rng: np.random.Generator, crowded: bool) -> _Scene:
     )
 
 
+def _sums(weights: Tensor, phasors: Tensor) -> Tensor:
+    """As in `ArrayNetwork.pool`, but without the balances and laid out for torch, which saves a third of the time."""
+    used = phasors[:, : phasors.shape[1] // 3 * 2]
+    rows = torch.cat((used, torch.ones_like(used[:, :1])), 1)
+    return torch.einsum("spfb,srfb->sprb", weights, rows)
+
+
+def _by_age(steps: Tensor) -> list[Tensor]:
+    """From `(clips, steps, ...)` to the oldest step of each window, and so on to the newest."""
+    return [steps[:, age : age + _WINDOWS] for age in range(WINDOW_STEPS)]
+
+
 def _predict(network: ArrayNetwork, scenes: Sequence[_Scene]) -> Iterator[tuple[Tensor, ...]]:
     """For each scene, what `ArrayNetwork.judge` gives. The trunk takes them all at once."""
     device = network.thirds.device
     features = [features_of(each.samples, _BATCH_STEPS, Pairing.of(each.scan.array)) for each in scenes]
     trunk = run_trunk(network.trunk, torch.cat([cues for cues, _ in features]).to(device))
-    for scene, own, *outputs in zip(
+    for scene, (cues, phasors), scores, context in zip(
         scenes, features, *(each.chunk(len(scenes)) for each in trunk), strict=True
     ):
-        summaries, parts = network.pool(outputs, *(each.to(device) for each in own))
-        steps = summaries.view(_BATCH_CLIPS, _BATCH_STEPS, -1)
-        windows = torch.stack([steps[:, age : age + _WINDOWS] for age in range(WINDOW_STEPS)], 2).flatten(
-            0, 1
-        )
-        parts = parts.unflatten(0, (_BATCH_CLIPS, -1))[:, -_WINDOWS * VOTES :].flatten(0, 1)
-        yield network.judge(windows, parts, Steering(*map(windows.new_tensor, scene.inputs.values())))
+        sums = _sums(network.weights(scores, cues.to(device)), phasors.to(device))
+        pools, parts = sums.unflatten(0, (_BATCH_CLIPS, -1)).split((POOLS, VOTES), 2)
+        contexts = torch.stack(_by_age(context.view(_BATCH_CLIPS, _BATCH_STEPS, -1)), 2).flatten(0, 1)
+        pooled = ArrayPooled.of_sums(reduce(torch.add, _by_age(pools)).flatten(0, 1), contexts.sum(1))
+        steering = Steering(*map(contexts.new_tensor, scene.inputs.values()))
+        yield network.judge(pooled, contexts, parts[:, -_WINDOWS:].flatten(0, 2), steering)
 
 
 def _loss(scene: _Scene, logits: Tensor, presence: Tensor, votes: Tensor, elevations_deg: Tensor) -> Tensor:

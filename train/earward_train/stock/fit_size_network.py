@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from earward.files import atomic_file
 from earward.framing import WINDOW_STEPS
 from earward.inference.evidence import gather
 from earward.inference.stages import SPEECH_PROBABILITY
@@ -19,7 +20,19 @@ from earward_train.trainer import Trainer, TrainingStage
 
 # These were set by hand; no tuning of them is on record.
 _BATCH_SESSIONS = 96
-_STRETCH = 0.02  # Real reverberation may mislead in ways that the simulator's does not.
+# Real reverberation may mislead in ways that the simulator's does not: mostly by a little, and at times by much.
+_STRETCHES = (0.02, 0.02, 0.02, 0.12)
+
+
+@torch.no_grad()
+def _evidence(network: StockNetwork, session: np.ndarray) -> np.ndarray:
+    """`(clips, EVIDENCE_SIZE)`, from the windows that the network takes for speech."""
+    steps = summarize(network, session["samples"] / np.float32(32768), CLIP_STEPS - 2)
+    windows = steps.unfold(1, WINDOW_STEPS, 2).transpose(2, 3)
+    speech = network.speech(windows.flatten(0, 1)).view(len(steps), -1) >= SPEECH_PROBABILITY
+    return np.array(
+        [gather(each[own, 1:].sum(1).cpu().numpy()) for each, own in zip(windows, speech, strict=True)]
+    )
 
 
 class Sessions(NamedTuple):
@@ -28,24 +41,20 @@ class Sessions(NamedTuple):
     devices: np.ndarray  # (sessions, 3): spacing, size and bend
 
     @classmethod
-    @torch.no_grad()
-    def heard_by(cls, network: StockNetwork, clips: np.ndarray, trainer: Trainer) -> "Sessions":
+    def heard_by(cls, network: StockNetwork, clips: np.ndarray, name: str, trainer: Trainer) -> "Sessions":
+        """The evidence is kept with the checkpoints, under this name."""
         sessions = clips.reshape(-1, SESSION_CLIPS)
-        evidence = []
-        with trainer.progress("evidence", len(sessions)) as advance:
-            for session in sessions:
-                steps = summarize(network, session["samples"] / np.float32(32768), CLIP_STEPS - 2)
-                windows = steps.unfold(1, WINDOW_STEPS, 2).transpose(2, 3)
-                speech = network.speech(windows.flatten(0, 1)).view(len(steps), -1) >= SPEECH_PROBABILITY
-                evidence.append(
-                    [
-                        gather(each[own, 1:].sum(1).cpu().numpy())
-                        for each, own in zip(windows, speech, strict=True)
-                    ]
-                )
-                advance()
+        path = trainer.checkpoints / f"{name}-evidence.npy"
+        if not path.exists():
+            evidence = []
+            with trainer.progress("evidence", len(sessions)) as advance:
+                for session in sessions:
+                    evidence.append(_evidence(network, session))
+                    advance()
+            with atomic_file(path) as partial:
+                np.save(partial, evidence)
         devices = np.stack([sessions[name][:, 0] for name in ("spacing_m", "size_m", "bend")], axis=1)
-        return cls(np.array(evidence), np.array(sessions["azimuth_deg"]), devices)
+        return cls(np.load(path), np.array(sessions["azimuth_deg"]), devices)
 
     def _shares(self, index: int, rng: np.random.Generator) -> np.ndarray:
         """How much each clip is heard: all or a few, perhaps from one sector only, perhaps one above all."""
@@ -67,7 +76,8 @@ class Sessions(NamedTuple):
         spacing_m, size_m, bend = self.devices[indices].T
         stated_m = np.array([stated_spacing_m(rng, *each) for each in zip(spacing_m, size_m, strict=True)])
         skews = np.array([skew_samples(rng, faults=True) for _ in indices])
-        columns = (stated_m[:, None], skews[:, None], np.exp(rng.normal(0, _STRETCH, (len(indices), 1))))
+        stretches = np.exp(rng.normal(0, rng.choice(_STRETCHES, (len(indices), 1))))
+        columns = (stated_m[:, None], skews[:, None], stretches)
         truth = np.stack((np.log(size_m / stated_m), bend, skews), axis=1)
         return Views(evidence, *columns), truth
 
