@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from earward.audio.audio_file import read_pair
 from earward.dataset import Label
@@ -23,6 +24,9 @@ TURN_SAMPLES = 31 * STEP_SAMPLES
 FIRST_SEEDS = {"test": 760_000, "train": 710_000}
 
 _PLACES = 8
+_EGG_M = 0.073
+_BALL_GROWTH = 1.285  # by Woodworth's law
+_PORT_SAMPLES = 0.15  # the scatter of the channels' own delays: 3 mm of tube
 _DISTANCES_M = {"test": (2.0, 3.0), "train": (1.5,)}
 _BAR = Array.of(range(4), [(x_mm, 0, 0) for x_mm in (-210, -70, 70, 210)])
 _CUBE = Array.of(range(8), [(x, y, z) for x in (-80, 80) for y in (-80, 80) for z in (-80, 80)])
@@ -104,6 +108,7 @@ class ArraySessions:
             "square, 5 dB": partial(self.simulated, SQUARE, snr_db=5),
             "square, raised talkers": partial(self.simulated, SQUARE, raised=True),
             "sphere": self.spheres,
+            "egg": self.eggs,
             "line of 4, 150 mm": partial(few.simulated, find_array("respeaker-4mic-linear")),
             "ring of 16, 300 mm": partial(few.simulated, Array.ring(16, 0.3)),
             "cube, 160 mm": partial(few.simulated, _CUBE),
@@ -134,6 +139,17 @@ class ArraySessions:
     def spheres(self) -> Iterator[Session]:
         for seed in range(first := FIRST_SEEDS[self.split] + 1000, first + (self.rooms + 1) // 2):
             yield self._session(seed, on_a_sphere(seed), sphere=True)
+
+    def eggs(self) -> Iterator[Session]:
+        """Rings of 8 that act 1.45 to 1.6 times their stated 73 mm: balls that are larger, with unequal ports."""
+        count = (self.rooms + 1) // 2
+        for number, growth in enumerate(np.linspace(1.45, 1.6, count)):
+            seed = FIRST_SEEDS[self.split] + 1500 + number
+            session = self._session(seed, Array.ring(8, _EGG_M * growth / _BALL_GROWTH), sphere=True)
+            late_samples = np.random.default_rng(seed).normal(0, _PORT_SAMPLES, 8)
+            turns = np.outer(fft.rfftfreq(len(session.samples)), late_samples)
+            samples = fft.irfft(fft.rfft(session.samples, axis=0) * np.exp(-2j * np.pi * turns), axis=0)
+            yield session._replace(array=Array.ring(8, _EGG_M), samples=samples.astype(np.float32))
 
     def measured(self) -> Iterator[Session]:
         for seed, measured in enumerate(r3vival(self.data, self.split)):

@@ -25,7 +25,7 @@ AT_ONCE = "at once"
 ADAPTED = "adapted"
 TRACKED = "tracked"
 _MILDER = "the same, milder"
-_OVER_SRP = {"r3vival": 0.85, "square, 20 dB": 0.7, "square, 5 dB": 0.5, "sphere": 0.9}
+_OVER_SRP = {"r3vival": 0.85, "square, 20 dB": 0.7, "square, 5 dB": 0.5, "sphere": 0.9, "egg": 1.0}
 _OVER_ODAS = {"r3vival": 0.7, "square, 20 dB": 0.5, "square, 5 dB": 0.5, "sphere": None}
 _SETTLING_S = 1.0  # of each turn, which the trackers are not scored on
 _PAUSE_STEPS = 16
@@ -122,6 +122,8 @@ def check_case(
         "  windows estimated; sure; sure and right",
         f"{every['share'].mean():.0%}; {sure.mean():.0%}; {right:.1%}",
     )
+    if case == "egg":
+        board.check("  windows estimated in the worst room, %", 100 * every["share"].min(), ">=", 90)
     if case in _OVER_SRP:
         board.check(
             "  over the better weighted SRP-PHAT",

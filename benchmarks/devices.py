@@ -13,6 +13,7 @@ from device_scenes import TALK_S, Session, Sessions
 from earward import Localizer
 from earward.dataset import Label
 from earward.framing import RATE_HZ, STEP_SAMPLES
+from earward.hardware.housing import Housing
 from earward.inference.posterior import TOLERANCE_DEG
 from earward.model import Model
 from earward_train.evaluation import WEIGHTED_SRP, Evaluator, Result
@@ -21,9 +22,13 @@ from talker_scenes import add_split_argument
 
 ADAPTED = "adapted"
 AT_ONCE = "at once"
+STATED = "at once, housing stated"
+STATED_ADAPTED = "adapted, housing stated"
 _TOLD = "weighted SRP-PHAT, told the learned size"
 _SURE = 0.8
 _RATIO_TARGETS = {"r3vival": 0.7, "spheres": 0.5}
+_CURVES = ("r3vival, 68 mm", "dummy heads", "spheres", "bare pairs")  # the cases that plots.py draws
+_MOST_HARM = 1.1  # the error after the talk over that before it
 MARKS_S = (0, 5, 10, 20, 40, 80, TALK_S)  # of talk, after which learning is stopped and scored
 _LEAST_WINDOWS = 50  # for a point of a curve
 
@@ -35,6 +40,7 @@ class Scored(NamedTuple):
     shares: dict[str, float]  # of the labelled windows that each model estimates
     growth: float  # the learned size over the stated spacing
     errors_by_mark: np.ndarray  # (MARKS_S, windows)
+    housing: Housing
 
 
 def after(talk: np.ndarray, session: Session) -> tuple[np.ndarray, list[Label]]:
@@ -47,7 +53,7 @@ def after(talk: np.ndarray, session: Session) -> tuple[np.ndarray, list[Label]]:
     return np.concatenate((talk, session.test)), labels
 
 
-def score(session: Session, path: Path | None) -> Scored:
+def score(session: Session, path: Path | None, has_curve: bool) -> Scored:
     """Only the adapting row needs the talk. The others hear its last seconds, as a daemon that has been running."""
     model = Model(path, session.spacing_m)
     learner = Localizer(model, smooth=False, adapt=True)
@@ -58,10 +64,23 @@ def score(session: Session, path: Path | None) -> Scored:
     ):
         learner.process(part)
         stopped[f"{mark_s} s"] = model.for_device(learner.device or model.device)
+    stated = Model(path, session.spacing_m, housing=session.housing)
+    stated_learner = Localizer(stated, smooth=False, adapt=True)
+    stated_learner.process(session.talk[:-lead])
     stream = [after(session.talk[-lead:], session)]
-    by_mark = Evaluator.of_audio(stream, session.spacing_m).compare(stopped, []).results.values()
+    by_mark = (
+        Evaluator.of_audio(stream, session.spacing_m).compare(stopped, []).results.values()
+        if has_curve
+        else ()
+    )
     comparison = Evaluator.of_audio(stream, session.spacing_m).compare(
-        {ADAPTED: lambda: learner, AT_ONCE: model, FIRST_RELEASE: first_release(session.spacing_m)},
+        {
+            ADAPTED: lambda: learner,
+            AT_ONCE: model,
+            STATED_ADAPTED: lambda: stated_learner,
+            STATED: stated,
+            FIRST_RELEASE: first_release(session.spacing_m),
+        },
         ["SRP-PHAT", WEIGHTED_SRP],
         try_label_grid=False,
     )
@@ -75,6 +94,7 @@ def score(session: Session, path: Path | None) -> Scored:
         comparison.model_shares,
         size_m / session.spacing_m,
         np.array([each.error_deg for each in by_mark]),
+        session.housing,
     )
 
 
@@ -106,10 +126,11 @@ def keep_curves(board: scoreboard.Scoreboard, case: str, sessions: list[Scored])
             )
 
 
-def check_case(board: scoreboard.Scoreboard, case: str, sessions: list[Scored]) -> float:
-    """Returns the adapted model's error over weighted SRP-PHAT's."""
+def check_case(board: scoreboard.Scoreboard, case: str, sessions: list[Scored]) -> dict[str, float]:
+    """Returns each method's error."""
     errors = {name: joined(sessions, name).scores.mae_deg for name in sessions[0].results}
-    keep_curves(board, case, sessions)
+    if case in _CURVES:
+        keep_curves(board, case, sessions)
     growths = [each.growth for each in sessions]
     board.report(f"{case}, MAE", ", ".join(f"{name} {error:.2f}" for name, error in errors.items()))
     board.report(
@@ -117,10 +138,12 @@ def check_case(board: scoreboard.Scoreboard, case: str, sessions: list[Scored]) 
         f"{np.mean(growths):.2f}, from {min(growths):.2f} to {max(growths):.2f}",
     )
     board.check("  adapted over at once", errors[ADAPTED] / errors[AT_ONCE], "<=", 1.05)
-    board.report(
-        "    in the worst session",
-        max(each.results[ADAPTED].scores.mae_deg / each.results[AT_ONCE].scores.mae_deg for each in sessions),
-    )
+    board.report("  the same with the housing stated", errors[STATED_ADAPTED] / errors[STATED])
+    for after_talk, before in ((ADAPTED, AT_ONCE), (STATED_ADAPTED, STATED)):
+        ratios = (
+            each.results[after_talk].scores.mae_deg / each.results[before].scores.mae_deg for each in sessions
+        )
+        board.report(f"    {after_talk}, in the worst session", max(ratios))
     shares = {
         name: 100 * float(np.mean([each.shares[name] for each in sessions])) for name in sessions[0].shares
     }
@@ -140,7 +163,7 @@ def check_case(board: scoreboard.Scoreboard, case: str, sessions: list[Scored]) 
         else:
             board.check(f"  {name}: sure lines ({share:.0f} % of all) that are right, %", right, ">=", 85)
     board.check("  adapted: lines that are sure, %", share, ">=", 40)
-    return errors[ADAPTED] / errors[WEIGHTED_SRP]
+    return errors
 
 
 def check_skew(
@@ -170,22 +193,52 @@ def check_skew(
     )
 
 
+def geometric_mean(ratios: list[float]) -> float:
+    return float(np.exp(np.log(ratios).mean()))
+
+
+def check_together(
+    board: scoreboard.Scoreboard, errors: dict[str, dict[str, float]], housed: list[str]
+) -> None:
+    """Each case counts as one device."""
+    for after_talk, before in ((ADAPTED, AT_ONCE), (STATED_ADAPTED, STATED)):
+        ratios = {case: each[after_talk] / each[before] for case, each in errors.items()}
+        worst = max(ratios, key=ratios.__getitem__)
+        board.check(
+            f"{after_talk} over {before}, the worst of {len(ratios)} ({worst})",
+            ratios[worst],
+            "<=",
+            _MOST_HARM,
+        )
+        board.report("  geometric mean", geometric_mean(list(ratios.values())))
+    if housed:
+        ratio = float(np.mean([errors[case][ADAPTED] / errors[case][AT_ONCE] for case in housed]))
+        board.check(f"adapted over at once, the mean of {len(housed)} that are housed", ratio, "<=", 0.6)
+    measured = [case for case in errors if case.startswith(("r3vival", "dummy"))]
+    groups = {
+        start: ([case for case in errors if case.startswith(start)], target)
+        for start, target in _RATIO_TARGETS.items()
+    }
+    groups["measured"] = measured, 0.7
+    groups["simulated and open"] = [case for case in errors if case not in (*measured, *housed)], 0.75
+    for name, (cases, target) in groups.items():
+        if cases:
+            ratio = geometric_mean([errors[case][ADAPTED] / errors[case][WEIGHTED_SRP] for case in cases])
+            board.check(f"{name}, adapted over weighted SRP-PHAT, geometric mean", ratio, "<=", target)
+
+
 def run(sessions: Sessions, wanted: str, path: Path | None) -> int:
     board = scoreboard.Scoreboard()
     cases = sessions.cases()
-    ratios = {
-        case: check_case(board, case, [score(each, path) for each in made()])
-        for case, made in cases.items()
-        if wanted in case
-    }
-    for start, target in _RATIO_TARGETS.items():
-        if found := [ratio for case, ratio in ratios.items() if case.startswith(start)]:
-            board.check(
-                f"{start}, adapted over weighted SRP-PHAT, geometric mean",
-                np.exp(np.log(found).mean()),
-                "<=",
-                target,
-            )
+    errors = {}
+    housed = []
+    for case in (case for case in cases if wanted in case):
+        scored = [score(each, path, case in _CURVES) for each in cases[case]()]
+        errors[case] = check_case(board, case, scored)
+        if scored[0].housing is Housing.HOUSED:
+            housed.append(case)
+    if errors:
+        check_together(board, errors, housed)
     for case in ("r3vival, 68 mm", "bare pairs") if wanted in "skew" else ():
         check_skew(board, case, cases[case](), path)
     return board.finish()

@@ -99,7 +99,7 @@ def main() -> int:
     ] = {  # with the least that must be found, in percent, and the most that may be false, in a minute
         "television, pair": (many.television, (90, 1)),
         "playback, pair": (many.playback, (80, 0)),
-        "television, measured pair, the room changes": (many.moved_furniture, None),
+        "television, measured pair, the room changes": (many.moved_furniture, (90, 1)),
         "television that plays music, pair": (partial(few.television, music=True), None),
         "television, square": (partial(few.television, SQUARE), None),
         "playback, square": (partial(few.playback, SQUARE), None),

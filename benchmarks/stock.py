@@ -10,6 +10,7 @@ import scoreboard
 from earward import Localizer
 from earward.audio.audio_file import read_pair
 from earward.framing import RATE_HZ
+from earward.hardware.housing import Housing
 from earward.model import DEFAULT_SPACING_M, Model
 from earward_train.evaluation import WEIGHTED_SRP, Comparison, Evaluator, calibration_error
 from earward_train.simulation import Noise, Speech, random_scenes
@@ -17,13 +18,16 @@ from first_release import FIRST_RELEASE, first_release
 from talker_scenes import add_split_argument
 
 _FIRST_SEEDS = {"test": 440_000, "train": 410_000}
+_BOARD = "board"
 _RESPEAKER_SPACING_M = 0.0575
 _PARALLEL_PAIRS = (((0, 1), (3, 2)), ((0, 3), (1, 2)))
 
 
 def beside_srp(model: Model, audio: Sequence[tuple[np.ndarray, float]]) -> Comparison:
+    """The row "stock" is told nothing of a housing, and the row "board" knows that the pair is open."""
     models: dict[str, Model | Callable[[], Localizer]] = {
         "stock": model,
+        _BOARD: Model(model.path, model.spacing_m, housing=Housing.OPEN),
         FIRST_RELEASE: first_release(model.spacing_m),
     }
     return Evaluator.of_audio(audio, model.spacing_m).compare(
@@ -38,7 +42,7 @@ def error_ratios(board: scoreboard.Scoreboard, case: str, comparison: Comparison
     board.report(
         f"{case}, MAE (within 10 degrees) on {comparison.estimated_share:.0%} of windows", ", ".join(figures)
     )
-    ours, before = (100 * share for share in comparison.model_shares.values())
+    ours, _, before = (100 * share for share in comparison.model_shares.values())
     board.check("  windows estimated, %", ours, ">=", before - 3)
     return {name: scores["stock"].mae_deg / each.mae_deg for name, each in scores.items()}
 
@@ -86,6 +90,8 @@ def unseen_rooms(board: scoreboard.Scoreboard, path: Path | None, data: Path, sp
         ratios = error_ratios(board, f"{rooms} rooms, {case}", comparison)
         result = comparison.results["stock"]
         assert result.confidence is not None
+        if case == "white noise at 20 dB":
+            board.check("  MAE, named as a board", comparison.results[_BOARD].scores.mae_deg, "<=", 4.0)
         if case.endswith("20 dB"):
             board.check("  MAE over weighted SRP-PHAT's", ratios[WEIGHTED_SRP], "<=", 0.8)
         if target:
@@ -124,7 +130,7 @@ def real_recordings(board: scoreboard.Scoreboard, path: Path | None, data: Path)
                 str([np.median(each, axis=1).round().tolist() for each in angles]),
             )
     for name, figures in (("unsteadiness", unsteadiness), ("disagreement", disagreement)):
-        ours, before, srp, weighted = np.hstack(figures).mean(axis=1)
+        _, ours, before, srp, weighted = np.hstack(figures).mean(axis=1)
         board.check(f"real recordings, {name} in degrees, against SRP-PHAT's", ours, "<", srp)
         board.report(f"  {FIRST_RELEASE}, and weighted SRP-PHAT", f"{before:.2f}, {weighted:.2f}")
 

@@ -104,6 +104,11 @@ def check_case(board: scoreboard.Scoreboard, case: str, scenes: list[dict[str, f
         board.check(
             "  3 takes and talk over 7 takes", means[named(3, True)] / means[named(7, False)], "<=", 1.1
         )
+    harms = np.divide(found[named(0, True)], found[AT_ONCE])
+    board.check(
+        "  talk alone over the stock model at once", means[named(0, True)] / means[AT_ONCE], "<=", 1.1
+    )
+    board.report("    in the worst room", float(harms.max()))
     for takes, talk in SPLITS:
         rival = ADAPTED if talk else AT_ONCE
         board.check(

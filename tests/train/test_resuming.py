@@ -24,7 +24,6 @@ from earward_train.recipe import located
 from earward_train.run import load_run
 from earward_train.stock import fit as stock_fit
 from earward_train.stock.fit import StockSettings, train_stock
-from earward_train.tensor_file import load_tensors
 from earward_train.training import TrainSettings, train
 from talker import talk
 from tools import FORMATS
@@ -107,21 +106,24 @@ def test_a_paper_run_of_format_1_goes_on_from_its_last_step(sample, steps, monke
     assert heard_deg(folder) == pytest.approx(ANGLES_DEG, abs=8)
 
 
-def test_a_compact_run_of_format_1_is_fitted_again_and_says_why(sample, caplog, monkeypatch):
+@pytest.mark.parametrize("name", ["checkpoints-1/compact", "checkpoints-2/compact"])
+def test_a_compact_run_of_an_earlier_release_is_fitted_again_and_says_why(sample, caplog, monkeypatch, name):
     monkeypatch.setattr(compact_fit, "STEPS", 8)
-    folder = sample("checkpoints-1/compact")
+    folder = sample(name)
     train(load_dataset(TAKES), folder, TrainSettings())
     assert "stock network that has since been replaced" in caplog.text
     assert heard_deg(folder) == pytest.approx(ANGLES_DEG, abs=3)
 
 
-def test_a_compact_run_of_format_2_goes_on_from_its_last_step(sample, steps):
-    folder = sample("checkpoints-2/compact")
-    stored = load_tensors(folder / "checkpoints/compact VAE, all.pt")["network"]
-    outcome = train(load_dataset(TAKES), folder, TrainSettings())
-    assert steps == ["compact VAE, all"] * 3
-    torch.testing.assert_close(outcome.network.table.spots, stored["table.spots"], atol=0.1, rtol=0)
-    assert heard_deg(folder) == pytest.approx(ANGLES_DEG, abs=3)
+@pytest.mark.parametrize("stock", [{}, {"stock": "0123456789abcdef"}], ids=["not noted", "another"])
+def test_checkpoints_for_another_stock_model_are_dropped(takes, unfinished, stock):
+    path = unfinished / "checkpoints/request"
+    request = json.loads(path.read_text())
+    del request["stock"]
+    path.write_text(json.dumps(request | stock))
+    with pytest.raises(Began):
+        train(load_dataset(takes), unfinished, TrainSettings())
+    assert not (unfinished / "checkpoints/stage.pt").exists()
 
 
 def test_a_stock_run_of_format_1_ends_as_its_own_release_ended_it(sample, steps):
@@ -146,13 +148,13 @@ def test_a_stock_run_of_format_1_is_known_by_the_defaults_of_its_release(sample,
 
 
 @pytest.mark.usefixtures("no_training")
-def test_runs_of_format_2_for_an_array_and_for_the_stock_model_resume(sample, caplog):
+def test_runs_of_format_2_for_an_array_and_for_the_stock_model_are_taken_up(sample, caplog):
     dataset = load_dataset(TAKES, array=FORMATS / "checkpoints-2/mics.csv")
     with pytest.raises(Began):
         train(dataset, sample("checkpoints-2/array"), TrainSettings())
     with pytest.raises(Began):
         train_stock(SPEECH, NOISE, sample("checkpoints-2/stock-defaults"), StockSettings())
-    assert caplog.text.count("resuming") == 2
+    assert (caplog.text.count("done again"), caplog.text.count("resuming")) == (1, 1)
 
 
 @pytest.mark.parametrize("release", ["checkpoints-1/compact", "checkpoints-2/compact", "today"])

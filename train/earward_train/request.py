@@ -42,6 +42,7 @@ class Request:
     recordings: tuple[Fingerprint, ...] = ()
     array: Array | None = None
     defaults: frozenset[str] = frozenset()  # the options whose values the user need not have given
+    stock_id: str | None = None  # the run_id of the stock model that it builds on, if it does
 
     def stored(self) -> dict[str, Any]:
         """As JSON values."""
@@ -53,6 +54,7 @@ class Request:
             "command": self.command,
             "options": self.options,
             "microphones": microphones,
+            "stock": self.stock_id,
             "recordings": {each.name: each.stored() for each in self.recordings},
         }
 

@@ -18,7 +18,7 @@ RUN_FILE = "run.pt"
 
 _NETWORKS = {
     "stock-2": ("earward_train.stock.network", "AdaptiveStockNetwork"),
-    "stock-3": ("earward_train.stock.array_network", "WholeStock"),
+    "stock-4": ("earward_train.stock.array_network", "WholeStock"),
     "compact-array": ("earward_train.compact.array_vae", "ArrayVAE"),
     "compact": ("earward_train.compact.vae", "CompactVAE"),
     "paper": ("earward_train.paper.networks", "PaperVAE"),

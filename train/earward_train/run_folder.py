@@ -70,12 +70,20 @@ def _resume_or_restart(checkpoints: Path, request: Request, force: bool) -> None
             raise
         refuse_overwrite(folder / RUN_FILE, force)
     else:
-        if not (reason := old.why_unusable(checkpoints, stored, request)):
+        if not (reason := _why_unusable(checkpoints, stored, request)):
             log.info("resuming the unfinished run in %s", folder)
             return
         log.info("The unfinished run in %s is done again from its start: %s.", folder, reason)
     _remove_work(checkpoints)
     _write_request(checkpoints, request)
+
+
+def _why_unusable(checkpoints: Path, stored: bytes, request: Request) -> str | None:
+    """Why no stage can go on from these checkpoints, though their request is this one. None if they serve."""
+    stock_id = None if old.is_digest(stored) else json.loads(stored).get("stock")
+    if stock_id != request.stock_id:
+        return "it was fitted to a stock network that has since been replaced"
+    return old.why_unusable(checkpoints, stored, request)
 
 
 def _check_request(folder: Path, stored: bytes, request: Request) -> None:

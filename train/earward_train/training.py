@@ -8,6 +8,7 @@ import numpy as np
 
 from earward.errors import SettingsError
 from earward.framing import STEP_S
+from earward.model import Model
 from earward.tools.datasets.dataset import Dataset
 from earward_train.corpus import Corpus, read_corpus
 from earward_train.recipe import Outcome, find_recipe
@@ -65,7 +66,9 @@ def train(dataset: Dataset, folder: Path, settings: TrainSettings, *, force: boo
         "spacing_m": spacing_m,
         "seed": settings.seed,
     }
-    request = Request("train", options, tuple(map(Fingerprint.of, dataset.recordings)), dataset.array)
+    stock_id = Model().info.run_id if settings.architecture == "compact" else None
+    fingerprints = tuple(map(Fingerprint.of, dataset.recordings))
+    request = Request("train", options, fingerprints, dataset.array, stock_id=stock_id)
     with checkpoints_in(folder, request, force) as checkpoints, threads(recipe.threads):
         trainer = Trainer(checkpoints, settings.seed, device, settings.minutes)
         summarizer = (

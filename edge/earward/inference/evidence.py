@@ -51,11 +51,6 @@ def as_a_pair(summary: np.ndarray, pair: int, pairs: int) -> np.ndarray:
     return sums_of(summary, pairs).take(rows, axis=-2).reshape(*summary.shape[:-1], SUMS_SIZE)
 
 
-def counts_by_lag(evidence: np.ndarray) -> np.ndarray:
-    """`(2, lags)`: the fair and the sharp windows, in what `gather` gave."""
-    return evidence[1 : 1 + 2 * len(LAGS_SAMPLES)].reshape(2, -1)
-
-
 def gather(summaries: np.ndarray) -> np.ndarray:
     """From `(n, summary_size)`, each the sum of two steps of speech, to one vector.
 
@@ -79,3 +74,10 @@ def gather(summaries: np.ndarray) -> np.ndarray:
     return np.concatenate(
         ([len(sums)], by_lag.ravel(), sums[:, AUDIBLE_POOL:].sum(axis=0).ravel()), dtype=np.float32
     )
+
+
+def without_reverberation(evidence: np.ndarray) -> np.ndarray:
+    """What `gather` gave, as if only the direct sound had been heard."""
+    direct = evidence.copy()
+    direct[..., -int(np.prod(FIELD_SHAPE)) :] = 0
+    return direct

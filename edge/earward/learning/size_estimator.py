@@ -28,7 +28,6 @@ from earward.inference.evidence import (
     LAGS_SAMPLES,
     RADIANS_PER_SAMPLE,
     as_a_pair,
-    counts_by_lag,
     gather,
 )
 from earward.inference.model_file import open_graph, size_network_path
@@ -39,9 +38,6 @@ PASSES = 3
 FIRST_BELIEF = np.array([[np.log(USUAL_GROWTH), 0, 0]], np.float32)
 # Training has no longer sessions. More talk counts as this much, which leaves a margin for what is not simulated.
 MOST_WINDOWS = 120.0
-# Set by hand: so many sharp windows may have a delay that no talker has.
-_STRAY_WINDOWS = 2.0
-_STRAY_SHARE = 0.03
 
 # Edges of bins. Lags are in units of the size, and finest about its ends; frequencies are in radians across it.
 _HALF_LAGS = np.concatenate(
@@ -154,14 +150,14 @@ class SizeEstimator:
         self._array = model.array
         self._pairs = model.read_pairs
         self._pair_m = float(self._array.distances_m[tuple(self._array.pairs[0])])
-        self._pair_samples = self._pair_m * RATE_HZ / SOUND_SPEED_M_S
-        self.span_m = self._array.span_m
         path = size_network_path(model.path)
         self._session, info = open_graph(path, "reader")
         if info.run_id != model.info.run_id:
             raise ModelError(
                 f"{path} is from another run than {model.path}. Copy both again, or add --no-adapt."
             )
+        # Earlier networks were trained on the direct sound and the reverberation together, and need both.
+        self.reads_direct_sound_alone = info.architecture not in ("stock-2", "stock-3")
 
     def evidence_of(self, histories: ArrayLike) -> np.ndarray:
         """From the model's histories of windows that do not overlap. That of several stretches adds up."""
@@ -177,19 +173,11 @@ class SizeEstimator:
             belief = corrected(belief, change)
         return belief[0].tolist(), Doubt(*doubt[0].clip(1e-3, 2).tolist())
 
-    def least_size_m(self, evidence: np.ndarray, skew_samples: float) -> float:
-        """The size that the direct sound's longest delay needs. A few windows may be echoes, and are left out."""
-        _, sharp = counts_by_lag(evidence)
-        lags = np.abs(LAGS_SAMPLES + skew_samples)
-        longest_first = np.argsort(-lags)
-        is_enough = sharp[longest_first].cumsum() > max(_STRAY_WINDOWS, _STRAY_SHARE * sharp.sum())
-        return float(lags[longest_first][is_enough].max(initial=0) / self._pair_samples * self.span_m)
-
     def usual_angle_deg(self, evidence: np.ndarray) -> float:
         """From the pair's broadside, roughly: it takes no housing into account."""
-        fair, _ = counts_by_lag(evidence)
+        fair = evidence[1 : 1 + len(LAGS_SAMPLES)]
         lag = LAGS_SAMPLES[np.searchsorted(fair.cumsum(), fair.sum() / 2).clip(max=len(fair) - 1)]
-        return math.degrees(math.asin(np.clip(lag / self._pair_samples, -1, 1)))
+        return math.degrees(math.asin(np.clip(lag * SOUND_SPEED_M_S / RATE_HZ / self._pair_m, -1, 1)))
 
     def likeliest_skew(self, evidence: np.ndarray) -> float:
         """In samples, however doubtful it is."""

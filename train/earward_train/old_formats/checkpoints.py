@@ -44,8 +44,6 @@ def why_unusable(checkpoints: Path, stored: bytes, request: Request) -> str | No
         return None
     if request.command == "train-stock" and not (checkpoints / "validation.clips").exists():
         return "release 0.1 had not yet begun to train"
-    if request.options.get("arch") == "compact":
-        return "release 0.1 fitted it to a stock network that has since been replaced"
     return None
 
 

@@ -238,7 +238,7 @@ class ArrayNetwork(DirectionNetwork):
 class WholeStock(AdaptiveStockNetwork):
     """The stock model as it ships: the pair's network, the size network, and the network for arrays."""
 
-    architecture = "stock-3"
+    architecture = "stock-4"
 
     def __init__(self) -> None:
         super().__init__()

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from earward.files import atomic_file
 from earward.framing import WINDOW_STEPS
-from earward.inference.evidence import gather
+from earward.inference.evidence import gather, without_reverberation
 from earward.inference.stages import SPEECH_PROBABILITY
 from earward.learning.size_estimator import FIRST_BELIEF, MOST_WINDOWS, PASSES, Views, corrected
 from earward_train.stock.draws import skew_samples, stated_spacing_m
@@ -20,6 +20,7 @@ from earward_train.trainer import Trainer, TrainingStage
 
 # These were set by hand; no tuning of them is on record.
 _BATCH_SESSIONS = 96
+_DIRECT_ONLY_SHARE = 0.2  # The daemon asks what the direct sound shows alone, before it lets a device grow.
 # Real reverberation may mislead in ways that the simulator's does not: mostly by a little, and at times by much.
 _STRETCHES = (0.02, 0.02, 0.02, 0.12)
 
@@ -73,6 +74,8 @@ class Sessions(NamedTuple):
     def draw(self, indices: np.ndarray, rng: np.random.Generator) -> tuple[Views, np.ndarray]:
         """What is heard in these sessions, and the true belief."""
         evidence = np.array([self._shares(index, rng) @ self.evidence[index] for index in indices])
+        is_direct_only = rng.random(len(indices)) < _DIRECT_ONLY_SHARE
+        evidence[is_direct_only] = without_reverberation(evidence[is_direct_only])
         spacing_m, size_m, bend = self.devices[indices].T
         stated_m = np.array([stated_spacing_m(rng, *each) for each in zip(spacing_m, size_m, strict=True)])
         skews = np.array([skew_samples(rng, faults=True) for _ in indices])
@@ -112,5 +115,5 @@ def fit_size_network(
 
     optimizer = torch.optim.AdamW(network.parameters(), 3e-3, weight_decay=0.1)
     trainer.fit(
-        TrainingStage("reader", steps, max_gradient_norm=1.0), network, [optimizer], loss, size_error_percent
+        TrainingStage("size", steps, max_gradient_norm=1.0), network, [optimizer], loss, size_error_percent
     )
