@@ -76,3 +76,9 @@ def test_the_feed_of_a_row_points_to_the_side_that_its_settings_face(listen):
     tracks = [track for each in server.objects() for track in each["src"] if track["id"]]
     middle = np.median([[track[axis] for axis in "xyz"] for track in tracks], axis=0)
     assert middle == pytest.approx([0.91, 0.42, 0], abs=0.08)
+
+
+def test_one_talker_beside_a_wall_is_one(listen):
+    done = listen("field-2/beside-a-wall.flac --array field-2/square.csv --talkers 4")
+    assert max(len(each["talkers"]) for each in payloads(done.stdout, "talkers")) == 1
+    assert directions(done) == pytest.approx([65], abs=5)

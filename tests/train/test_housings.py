@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import signal, special
 
 from earward.framing import FREQUENCIES_HZ
 from earward.hardware.array import Array
@@ -77,3 +77,37 @@ def test_each_opposite_pair_of_a_ring_hears_what_a_pair_turned_that_way_does(sph
     position = ring.position(25, 1.5)
     pair = replace(ring, array=None, turn_rad=-np.pi / 3).response(position).samples
     assert np.abs(ring.response(position).samples[:, [1, 4]] - pair).max() < 1e-3 * np.abs(pair).max()
+
+
+def test_a_cylinder_doubles_the_delay_of_the_bass_and_the_pressure_of_the_treble_that_faces_it():
+    (front_bass, front_treble), (back_bass, _) = bodies.cylinder_pressure(
+        np.array([0.02, 25]), np.array([0, np.pi])
+    )
+    assert np.angle(front_bass / back_bass) == pytest.approx(2 * 2 * 0.02, rel=0.01)
+    assert abs(front_treble) == pytest.approx(2, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("loss", "law"), [(0, lambda x: np.sinc(x / np.pi)), (50, special.j0)], ids=["3D", "level"]
+)
+def test_late_sound_under_a_soft_ceiling_has_the_coherence_of_a_level_field(loss, law):
+    room = acoustics.random_room(np.random.default_rng(0), bodies.make_body(Array.pair(0.1)))
+    room = replace(room, frame=np.eye(3), late_losses=np.array([0, 0, loss]), late_slant=np.zeros(3))
+    covariance = room._mixing @ room._mixing.conj().swapaxes(1, 2)
+    np.testing.assert_allclose(covariance[:, 0, 1], law(2 * np.pi * bodies.COARSE_HZ * 0.1 / 343), atol=0.03)
+
+
+def test_in_the_simulator_that_judges_a_soft_ceiling_makes_a_pair_seem_larger():
+    def late_coherence(soft_ceiling):
+        """At 1.3 kHz, where a level field's is 0 and a diffuse one's 0.28."""
+        room = replace(
+            LIVING_ROOM, spacing_m=0.1, array_m=(2.8, 2, 1.2), turn_rad=0.8, soft_ceiling=soft_ceiling
+        )
+        tails = np.vstack(
+            [room.response(room.position(angle, 1.4)).samples[500:2000] for angle in range(0, 360, 30)]
+        )
+        _, cross = signal.csd(*tails.T, nperseg=128)
+        _, power = signal.welch(tails[:, 0], nperseg=128)
+        return cross[9:13].real.sum() / power[9:13].sum()
+
+    assert late_coherence(True) < late_coherence(False) - 0.1

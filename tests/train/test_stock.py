@@ -14,11 +14,13 @@ from earward.model import Model
 from earward_cli.main import main
 from earward_train.demo_speech import TEST_SPEECH
 from earward_train.excerpts import Excerpts
-from earward_train.run import Run, load_run
+from earward_train.run import Run, load_run, save_run
 from earward_train.stock import acoustics, fit_array, fit_pair, pool
 from earward_train.stock.array_network import WholeStock
 from earward_train.stock.array_pool import array_pool
 from earward_train.stock.bodies import make_body
+from earward_train.stock.fit import StockSettings
+from earward_train.tensor_file import load_tensors, save_tensors
 from earward_train.trainer import Trainer
 
 SEED = 0
@@ -147,3 +149,27 @@ def test_train_stock_leaves_one_file_which_exports_for_pairs_and_arrays(brief_ru
     assert main(["export", str(folder), "-o", str(tmp_path / "mine.onnx"), "--float"]) == 0
     assert Model(tmp_path / "mine.onnx").can_adapt
     assert Model(tmp_path / "mine.onnx", array="uma-8").can_adapt
+
+
+def test_a_pool_that_was_cut_off_in_a_session_goes_on_to_the_same_clips(tmp_path, monkeypatch, held_out):
+    whole = held_out.pairs[:48].tobytes()
+    (tmp_path / "held out.unfinished").write_bytes(whole[: len(whole) * 5 // 6])
+    made = []
+    records = pool._records
+    monkeypatch.setattr(pool, "_records", lambda *arguments: made.append(1) or records(*arguments))
+    trainer = Trainer(tmp_path, 99, torch.device("cpu"))
+    resumed = pool._pool("held out", pool.scene_makers([TEST_SPEECH], [])["validation"], 48, trainer)
+    assert (resumed.tobytes() == whole, len(made)) == (True, 1)
+
+
+def test_the_help_gives_the_defaults(capsys):
+    assert main(["train-stock", "--help"]) == 0
+    words = " ".join(capsys.readouterr().out.split())
+    assert f"[default: {StockSettings().clips}]" in words
+    assert f"[default: {StockSettings().steps}]" in words
+
+
+def test_a_stock_run_of_release_0_2_keeps_the_name_by_which_its_size_network_is_known(trained, tmp_path):
+    save_run(tmp_path, Run(trained, Excerpts.of([], [])))
+    save_tensors(tmp_path / "run.pt", load_tensors(tmp_path / "run.pt") | {"architecture": "stock-3"})
+    assert (trained.architecture, load_run(tmp_path).network.architecture) == ("stock-4", "stock-3")

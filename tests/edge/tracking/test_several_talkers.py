@@ -145,3 +145,19 @@ def test_a_walkers_utterance_is_not_sure_of_its_one_direction():
 def test_a_brief_sound_between_two_neighbours_is_no_third_talker():
     both = [[0, 45, 45], [45, 0, 0]] * 10
     assert set(ids(follow([*both, [22], *both]))) == {1, 2}
+
+
+def test_votes_beside_a_talker_who_has_every_window_are_a_walls_echo():
+    """The first of a step's three directions is also its window's."""
+    assert ids(follow([[65]] * 4 + [[65, 65, 97]] * 60)) == [1]
+    assert set(ids(follow([[65]] * 4 + [[65, 65, 97], [97, 65, 65]] * 30))) == {1, 2}
+    assert set(ids(follow([[65]] * 4 + [[65, 65, -120]] * 60))) == {1, 2}
+
+
+def test_a_talker_who_is_drowned_out_stays_listed_for_longer_than_one_who_is_alone():
+    def is_listed_after(rest):
+        events = follow([[40], [-100]] * 20 + [[40]] * 6 + [rest] * 27)
+        lists = [each for each in of(Talkers, events) if each.t == pytest.approx(73 * STEP_S)]
+        return any(abs(talker.azimuth_deg - 40) < 5 for each in lists for talker in each.talkers)
+
+    assert (is_listed_after([-100]), is_listed_after(None)) == (True, False)
