@@ -14,6 +14,7 @@ from earward.inference.features import FEATURES_2
 from earward.inference.graphs import BANDS, BELIEFS, device_inputs, end_odds
 from earward.inference.posterior import HALF_CIRCLE_DEG
 from earward.model import DEFAULT_SPACING_M
+from earward_train.stock.convolutions import FullBandConvolution, PointwiseConvolution
 from earward_train.stock.size_network import SizeNetwork
 from earward_train.tensor_file import load_tensors
 from earward_train.tensors import constant
@@ -107,7 +108,7 @@ class Trunk(nn.Module):
         # Not a strided convolution, which torch 2.13 gets wrong in bfloat16 for this shape.
         self.patches = nn.Linear(FEATURES_2.cues * _PATCH_BINS, _PATCH_CHANNELS)
         self.full_band = nn.Sequential(
-            nn.Conv2d(_PATCH_CHANNELS, CONTEXT, (3, BINS // _PATCH_BINS), padding=(1, 0)),
+            FullBandConvolution(_PATCH_CHANNELS, CONTEXT, BINS // _PATCH_BINS),
             nn.ReLU(inplace=True),
         )
         self.hints = nn.Linear(CONTEXT, BINS * _HINTS)
@@ -116,7 +117,7 @@ class Trunk(nn.Module):
             nn.ReLU(inplace=True),
             nn.Conv2d(_CHANNELS, _CHANNELS, 3, padding=1),
             nn.ReLU(inplace=True),
-            nn.Conv2d(_CHANNELS, _LEARNED_POOLS, 1),
+            PointwiseConvolution(_CHANNELS, _LEARNED_POOLS),
             nn.Hardtanh(-12, 6),  # a known range, for int8
         )
 

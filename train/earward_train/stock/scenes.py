@@ -1,6 +1,7 @@
 """Random sessions of what a real device hears: talkers, a room, noise, and imperfect microphones."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -29,6 +30,8 @@ CLIP_SAMPLES = CLIP_STEPS * STEP_SAMPLES
 # Sources start this much before the clip, so that it opens in full reverberation.
 _SOURCE_SAMPLES = CLIP_SAMPLES + RESPONSE_SAMPLES
 _FREQUENCIES_HZ = fft.rfftfreq(_SOURCE_SAMPLES, 1 / RATE_HZ).astype(np.float32)
+# Set by hand. Noise also comes from vents and floors, so it need not run level where the echoes do.
+_ISOTROPIC_NOISE_SHARE = 0.7
 
 
 class Clip(NamedTuple):
@@ -189,13 +192,13 @@ class SceneMaker:
         ]
         transfers = [_transfer(rng, room, seat) for seat in seats]
         steady = _background(rng, room, False) if rng.random() < 0.6 else None
+        noise_room = replace(room, late_losses=np.zeros(3)) if rng.random() < _ISOTROPIC_NOISE_SHARE else room
         for index in range(clips):
             alone = rng.random() < 0.12
             seat = index % len(seats)
             talker, voiced = self._talker(rng, transfers[seat] * (not alone))
-            noise = self._noise(
-                rng, room, _background(rng, room, alone) if alone or not steady else steady, alone
-            )
+            background = _background(rng, room, alone) if alone or not steady else steady
+            noise = self._noise(rng, noise_room, background, alone)
             audible = _step_power(fft.irfft(talker[0])) > 0.2 * _step_power(fft.irfft(noise[0]))
             samples = _recorded(rng, (talker + noise + _white(rng, count) * _gain(rng, 20, 65)) * microphones)
             yield Clip(samples, voiced & audible, room.direction(seats[seat]))
