@@ -76,3 +76,9 @@ def memory_with(**spots):
 def name_for(memory, fingerprint):
     place = memory.classifier.answer(fingerprint).place
     return place and memory.places[place].name
+
+
+@cache
+def meeting():
+    """Its samples, and who said what. The talkers 0 and 2 have the same angle."""
+    return example().meeting(seconds=40)

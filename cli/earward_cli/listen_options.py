@@ -18,6 +18,15 @@ def _sector(text: str) -> tuple[float, float]:
     return parse_sector(text)
 
 
+offset_option = click.option("--offset-deg", type=number, metavar="DEG", help="Add this to every angle.")
+ignore_option = click.option(
+    "--ignore",
+    type=or_place(_sector),
+    multiple=True,
+    metavar="FROM:TO|PLACE",
+    help="A sector or a place whose sound is learned and cancelled; repeatable.",
+)
+
 listen_options = together(
     click.option("--smooth/--no-smooth", default=True, help="Track the talker, or judge each 0.32 s alone."),
     click.option("--vad/--no-vad", default=True, help="Estimate during speech only, or for any sound."),
@@ -32,14 +41,8 @@ listen_options = together(
         metavar="N",
         help="Follow up to N at once, and list them.  [default: 1; with ODAS's tracks or audio, 4]",
     ),
-    click.option("--offset-deg", type=number, metavar="DEG", help="Add this to every angle."),
-    click.option(
-        "--ignore",
-        type=or_place(_sector),
-        multiple=True,
-        metavar="FROM:TO|PLACE",
-        help="A sector or a place whose sound is learned and cancelled; repeatable.",
-    ),
+    offset_option,
+    ignore_option,
     click.option(
         "--places/--no-places",
         default=None,

@@ -47,7 +47,12 @@ model_options = together(
 
 
 def open_model(
-    path: Path | None, spacing_mm: float | None, source: "Source", housing: str | None = None
+    path: Path | None,
+    spacing_mm: float | None,
+    source: "Source",
+    housing: str | None = None,
+    *,
+    has_confidence: bool = True,
 ) -> "Model":
     """The stock model takes its spacing and housing from the array or the options, or else from the source's board."""
     from earward.inference.classifier import Model
@@ -62,7 +67,7 @@ def open_model(
     if source.is_a_guess:
         doubt = (
             ", and the confidence is lowered for that"
-            if is_spacing_a_guess(model, spacing_mm, source)
+            if has_confidence and is_spacing_a_guess(model, spacing_mm, source)
             else ""
         )
         log.warning(

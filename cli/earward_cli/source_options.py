@@ -1,4 +1,4 @@
-"""The options that choose and describe a source of audio, shared by listen, doctor and record."""
+"""The options that choose and describe a source of audio, shared by listen, doctor, record and analyze."""
 
 import functools
 import re
@@ -62,8 +62,10 @@ def refuse_with_array(array: object, **others: object) -> None:
             )
 
 
+_device_option = click.option(
+    "--device", metavar="NAME", help="Part of a capture device's name.  [default: a known HAT]"
+)
 _add_options = together(
-    click.option("--device", metavar="NAME", help="Part of a capture device's name.  [default: a known HAT]"),
     click.option(
         "--board",
         type=click.Choice([board.name for board in BOARDS], case_sensitive=False),
@@ -101,11 +103,16 @@ def _first(source: str | tuple[str, ...] | None) -> str | None:
 
 def source_options(function: Callable[..., Any]) -> Callable[..., Any]:
     """Add the options to a command, which receives them as one `source_settings: SourceSettings`."""
+    return _device_option(file_options(function))
+
+
+def file_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The same for a command that opens no microphone."""
 
     @functools.wraps(function)
     def with_settings(
         *,
-        device: str | None,
+        device: str | None = None,
         board: str | None,
         pair: tuple[int, int] | None,
         array: str | None,

@@ -173,3 +173,10 @@ def test_a_stock_run_of_release_0_2_keeps_the_name_by_which_its_size_network_is_
     save_run(tmp_path, Run(trained, Excerpts.of([], [])))
     save_tensors(tmp_path / "run.pt", load_tensors(tmp_path / "run.pt") | {"architecture": "stock-3"})
     assert (trained.architecture, load_run(tmp_path).network.architecture) == ("stock-4", "stock-3")
+
+
+def test_the_trunk_is_trained_as_it_is_exported():
+    torch.manual_seed(SEED)
+    trunk = WholeStock().trunk
+    cues = torch.randn(3, 8, 12, 128)
+    torch.testing.assert_close(trunk.train()(cues), trunk.eval()(cues), atol=1e-5, rtol=1e-4)

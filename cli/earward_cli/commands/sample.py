@@ -9,7 +9,9 @@ import click
 @click.command(epilog="Example: earward sample talk.wav && earward listen talk.wav")
 @click.argument("path", metavar="[FILE|DIR]", required=False, type=click.Path(path_type=Path))
 @click.option(
-    "--home", is_flag=True, help="Write a folder of recordings from a small home, to try places on."
+    "--home",
+    is_flag=True,
+    help="Write a folder of recordings from a small home, to try places and analyze on.",
 )
 @click.option(
     "--voice", is_flag=True, help="Write a folder with a talker under a television, before and after --voice."
@@ -40,7 +42,7 @@ def _write_talk(path: Path, force: bool) -> None:
 
 
 def _write_home(folder: Path, force: bool) -> None:
-    from earward_train.homes.example import EVENING, TAUGHT, WITH_TELEVISION, write_home
+    from earward_train.homes.example import EVENING, MEETING, TAUGHT, WITH_TELEVISION, write_home
 
     write_home(folder, force)
     here = shlex.quote(str(folder))
@@ -49,10 +51,12 @@ def _write_home(folder: Path, force: bool) -> None:
         f"  {', '.join(f'{name}.wav' for name in TAUGHT)}: a take from each place\n"
         f"  evening.wav: talk from {', '.join(EVENING)}\n"
         f"  film.wav: the television, and over it {', '.join(WITH_TELEVISION)}\n"
+        f"  meeting.wav: a conversation between {', '.join(MEETING)}\n"
         "Try:\n"
         f"  for name in {' '.join(TAUGHT)}; do earward places teach $name {here}/$name.wav --state {here}/state; done\n"
         f"  earward listen {here}/evening.wav --state {here}/state | grep place\n"
-        f"  earward listen {here}/film.wav --state {here}/state --ignore tv | grep place"
+        f"  earward listen {here}/film.wav --state {here}/state --ignore tv | grep place\n"
+        f"  earward analyze {here}/meeting.wav --state {here}/state -o {here}/out"
     )
 
 

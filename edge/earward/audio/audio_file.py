@@ -3,7 +3,7 @@
 import logging
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -42,8 +42,9 @@ def _looks_cut_off(report: str) -> bool:
 
 
 def _decoded(sound: Any, size: int) -> Iterator[np.ndarray]:
-    if sound.frames == _UNKNOWN_FRAMES:
-        sound.seekable = lambda: False  # soundfile seeks after each read, which fails at such a file's end
+    if sound.format == "FLAC":
+        # soundfile seeks after each read. That takes a third of the time, and fails where the length is unknown.
+        sound.seekable = lambda: False
     while len(block := sound.read(size, dtype="float32", always_2d=True)):
         yield block
 
@@ -201,8 +202,9 @@ def duration_s(path: Path | str) -> float:
     return audio.frames / audio.rate_hz
 
 
-def find_audio(folder: Path | str) -> list[Path]:
+def find_audio(folder: Path | str, more_suffixes: Collection[str] = ()) -> list[Path]:
     """The audio files in and below a folder, sorted, without hidden files and what file managers leave."""
+    suffixes = {*_SUFFIXES, *more_suffixes}
     found = []
     seen = set()
     for parent, folders, names in os.walk(folder, followlinks=True):
@@ -213,5 +215,5 @@ def find_audio(folder: Path | str) -> list[Path]:
         seen.add(real)
         folders[:] = sorted(f for f in folders if not f.startswith((".", "__MACOSX", "$RECYCLE", "@eaDir")))
         paths = (Path(parent, name) for name in names if not name.startswith("."))
-        found += [path for path in paths if path.suffix.lower() in _SUFFIXES and path.is_file()]
+        found += [path for path in paths if path.suffix.lower() in suffixes and path.is_file()]
     return sorted(found)

@@ -14,6 +14,7 @@ from earward.framing import BINS, FREQUENCIES_HZ, RATE_HZ
 # head's to use as it likes. Two are fixed: all that is audible, and what is dying away, which is reverberation.
 DIRECT_POOL = 0
 AUDIBLE_POOL = 3
+TAIL_POOL = 4
 
 SUMS_SHAPE = (5, 4, BINS)  # by pool: of weight x (cos, sin, balance, 1). A step's summary begins with these.
 SUMS_SIZE = int(np.prod(SUMS_SHAPE))

@@ -106,7 +106,7 @@ class Turns:
         if not (frames and own):
             return []
         shared_t = [each.t for each in recent if each.azimuths_deg.keys() != {talker}]
-        weighted = _weights(frames, shared_t) @ np.array([each.moments.ravel() for each in frames])
+        weighted = frame_weights(frames, shared_t) @ np.array([each.moments.ravel() for each in frames])
         fingerprint = Fingerprint(
             self._frames.fingerprinter.vector(weighted.reshape(frames[0].moments.shape)),
             self._mounting.in_model_frame(_loudest_direction_deg(talker, own)),
@@ -141,7 +141,7 @@ def _talks_through(talker: int, recent: list[_Activity], start: float, end: floa
     return bool(before & after - {talker})
 
 
-def _weights(frames: list[Frame], shared_t: list[float]) -> np.ndarray:
+def frame_weights(frames: list[Frame], shared_t: list[float]) -> np.ndarray:
     """Quiet frames count less, since they hold more of the background. So do those with other talkers in them."""
     magnitudes = np.array([each.moments[0].sum() for each in frames])
     weights = np.minimum(magnitudes / (_LOUD * magnitudes.max() + 1e-20), 1)

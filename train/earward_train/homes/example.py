@@ -14,6 +14,7 @@ from earward.localizer import Localizer
 from earward.voice.pieces import Voice
 from earward_train.demo_speech import TEST_SPEECH
 from earward_train.homes.home import Home, Seat
+from earward_train.homes.meeting import Said, random_turns, talk
 from earward_train.homes.room import Room
 from earward_train.homes.talk import QUIET_SNR_DB, SENTENCE_S, Turn, Voices, in_turns, noise, speech_level
 
@@ -28,10 +29,12 @@ SEATS = {
 TAUGHT = ("sofa", "door", "stove", "tv")
 EVENING = ("sofa", "stove", "door", "armchair", "sofa")
 WITH_TELEVISION = ("armchair", "sofa", "stove")
+MEETING = ("sofa", "stove", "door")
 
 TELEVISION_SECTOR_DEG = (-15, 20)
 
 _TAKE_S = 6.0
+_MEETING_S = 60.0
 _DEVIATION_M = 0.05
 _TELEVISION_ALONE_S = 6.0
 _TELEVISION_DB = -3.0
@@ -63,6 +66,17 @@ class ExampleHome:
         samples += noise(rng, self.home, len(samples), level, QUIET_SNR_DB)
         return samples * (_PEAK / np.abs(samples).max()), turns
 
+    def meeting(self, seconds: float = _MEETING_S, seed: int = 4) -> tuple[np.ndarray, list[Said]]:
+        """The talkers are those of `MEETING`."""
+        rng = np.random.default_rng(seed)
+        said = random_turns(rng, len(MEETING), seconds)
+        samples = talk(
+            rng, self._voices, lambda talker, dry: self._say(rng, MEETING[talker], dry), said, seconds
+        )
+        level = speech_level(samples, [each.turn for each in said])
+        samples += noise(rng, self.home, len(samples), level, QUIET_SNR_DB)
+        return samples * (_PEAK / np.abs(samples).max()), said
+
     def take(self, name: str) -> np.ndarray:
         return self.talk([name], _TAKE_S, seed=100 + list(SEATS).index(name))[0]
 
@@ -89,6 +103,7 @@ def write_home(folder: Path, force: bool = False) -> None:
     recordings = {name: example.take(name) for name in TAUGHT}
     recordings["evening"] = example.talk(EVENING, seed=1)[0]
     recordings["film"] = example.talk(WITH_TELEVISION, seed=2, with_television=True)[0]
+    recordings["meeting"] = example.meeting()[0]
     write_recordings(folder, recordings, force)
 
 

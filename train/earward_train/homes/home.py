@@ -91,12 +91,12 @@ class Home:
 
     def moved(self, centre_m: np.ndarray, turn_rad: float) -> "Home":
         """The same room and microphones, with these somewhere else and turned on from where they were."""
-        frame = self.frame @ _turned(turn_rad)
+        frame = self.frame @ turned(turn_rad)
         room = replace(self.room, microphones_m=centre_m + self.array.positions_m @ frame)
         return replace(self, room=room, frame=frame)
 
 
-def _turned(angle_rad: float) -> np.ndarray:
+def turned(angle_rad: float) -> np.ndarray:
     cos = np.cos(angle_rad)
     sin = np.sin(angle_rad)
     return np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
@@ -114,7 +114,7 @@ def random_home(rng: np.random.Generator, array: Array, places: int = 6) -> tupl
     """A living room or a kitchen, and its places. The first two share an angle, and so do the next two."""
     while True:
         size_m = rng.uniform((4, 3.5, 2.4), (8, 6, 3))
-        frame = _turned(rng.uniform(0, 2 * np.pi))
+        frame = turned(rng.uniform(0, 2 * np.pi))
         microphones_m = random_shelf(rng, size_m) + array.positions_m @ frame
         room = Room(
             size_m, rng.uniform(0.25, 0.65), microphones_m, rng.uniform(0.02, 0.1), int(rng.integers(2**31))

@@ -37,9 +37,14 @@ class Voices:
         if not self._speakers:
             raise DatasetError(f"{folder} holds no audio files. Give a folder of clean speech.")
 
-    def sentence(self, rng: np.random.Generator, seconds: float = SENTENCE_S) -> np.ndarray:
-        """Of any speaker. One who has too little repeats it."""
-        speech = self._speakers[rng.integers(len(self._speakers))]
+    def __len__(self) -> int:
+        return len(self._speakers)
+
+    def sentence(
+        self, rng: np.random.Generator, seconds: float = SENTENCE_S, speaker: int | None = None
+    ) -> np.ndarray:
+        """Of that speaker, or of any. One who has too little repeats it."""
+        speech = self._speakers[rng.integers(len(self)) if speaker is None else speaker]
         length = round(seconds * RATE_HZ)
         start = rng.integers(max(len(speech) - length, 0) + 1)
         ramp = np.minimum(np.arange(length) / _BLOCK_SAMPLES, 1)

@@ -29,5 +29,6 @@ class FullBandConvolution(nn.Conv2d):
         frames = input.permute(0, 2, 3, 1).flatten(2)
         kernels = self.weight.permute(2, 0, 3, 1).flatten(2).flatten(0, 1)
         before, now, after = functional.pad(functional.linear(frames, kernels), (0, 0, 1, 1)).chunk(3, 2)
+        assert self.bias is not None
         summed = before[:, :-2] + now[:, 1:-1] + after[:, 2:] + self.bias
         return summed[:, :, None].permute(0, 3, 1, 2)

@@ -6,10 +6,10 @@ from pathlib import Path
 from earward.audio.sources.base import Block, Source, SourceSettings
 from earward.errors import AudioError
 
-__all__ = ["Block", "Source", "SourceSettings", "open_source", "open_sources"]
+__all__ = ["Block", "Source", "SourceSettings", "is_a_stream", "open_source", "open_sources"]
 
 
-def _is_a_stream(name: str) -> bool:
+def is_a_stream(name: str) -> bool:
     path = Path(name)
     return name == "-" or path.is_fifo() or (path.is_file() and path.suffix.lower() in (".raw", ".pcm"))
 
@@ -20,7 +20,7 @@ def open_source(name: str | None, settings: SourceSettings = SourceSettings()) -
         from earward.audio.sources.microphone import MicrophoneSource
 
         return MicrophoneSource(settings)
-    if _is_a_stream(name):
+    if is_a_stream(name):
         from earward.audio.sources.pipe import PipeSource
 
         return PipeSource(name, settings)
@@ -33,7 +33,7 @@ def open_sources(names: Sequence[str], settings: SourceSettings) -> Source:
     """Like `open_source`. No name is the microphone, and several are one file for each microphone."""
     if len(names) < 2:
         return open_source(names[0] if names else None, settings)
-    if stream := next(filter(_is_a_stream, names), None):
+    if stream := next(filter(is_a_stream, names), None):
         raise AudioError(
             f"{stream} is a pipe or raw audio, which must be the only source. "
             "Give a WAV or FLAC file for each microphone, or all channels in one stream."
