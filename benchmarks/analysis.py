@@ -5,7 +5,6 @@ import io
 import sys
 import tempfile
 from contextlib import redirect_stdout
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -68,8 +67,7 @@ def rivals(meeting: Meeting) -> dict[str, Turns]:
     localizer = Localizer(model, talkers=MAX_TALKERS)
     segmenter = Segmenter.added_to(localizer, model)
     events = localizer.events(meeting.samples) + localizer.flush()
-    # Directions alone would never part two clusters that are alike otherwise, so the limit takes over.
-    settings = replace(DiarizationSettings(), widest_deg=15.0)
+    settings = DiarizationSettings()
     alike = [each._replace(vector=np.ones(1, np.float16)) for each in segmenter.segments]
     seats = SeatFinder(segmenter.log.grid, settings).find(alike)
     spans = Activity(segmenter.log, seats, settings).spans() if seats else []

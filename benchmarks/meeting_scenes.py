@@ -13,7 +13,7 @@ from scipy import signal
 from array_scenes import SQUARE, r3vival
 from conversation_scenes import Conversations, Scene
 from earward.hardware.array import Array, wrapped
-from earward_train.homes.home import Home, Seat
+from earward_train.homes.home import Home, Seat, random_home
 from earward_train.homes.meeting import SHIFT_M, Said, meeting_room, random_turns, seated, talk
 from earward_train.homes.talk import Turn, Voices, noise, speech_level
 
@@ -25,6 +25,8 @@ COUNTING = "1 to 6 around a square"
 
 _SPLIT_SEEDS = {"train": 11, "test": 13}
 _SECONDS = 120.0
+_SHORT_S = 40.0
+_HOMES = 8
 _SNR_DB = 25.0
 _QUIET_S = 600.0
 _OTHER_ROOMS = 5  # for each kind of the scenes of 10 s that are borrowed from the live tracker
@@ -70,6 +72,10 @@ class Meetings:
             "three restless people before a pair": partial(self._simulated, 7, PAIR, [3] * 4, shift_m=0.15),
             "three before a pair, one quiet for ten minutes": self._with_a_quiet_one,
             "two or three all at once around a square": lambda: map(_as_meeting, self._all_at_once()),
+            "a measured pair for 40 s, two in one direction": partial(
+                self._measured, _MEASURED_PAIR, _SHORT_S
+            ),
+            "three in a home for 40 s, two in one direction": self._at_home,
             "one or two before a square by a wall": lambda: map(_as_meeting, self._by_a_wall()),
         }
 
@@ -113,6 +119,12 @@ class Meetings:
                 said.append(Said(talker, Turn(start_s + turn.start_s, start_s + turn.end_s)))
         yield self._held(rng, home, seats, said, _SNR_DB, SHIFT_M)
 
+    def _at_home(self) -> Iterator[Meeting]:
+        for number in range(_HOMES):
+            rng = self._rng(11, number)
+            home, seats = random_home(rng, PAIR, 3)
+            yield self._held(rng, home, seats, random_turns(rng, 3, _SHORT_S), _SNR_DB, SHIFT_M)
+
     def _all_at_once(self) -> Iterator[Scene]:
         cases = Conversations(self._data, self._split, _OTHER_ROOMS).at_once()
         return chain(cases["square, 2"](), cases["square, 3"]())
@@ -121,14 +133,14 @@ class Meetings:
         conversations = Conversations(self._data, self._split, _OTHER_ROOMS)
         return chain(conversations.beside_a_wall(SQUARE, 1), conversations.beside_a_wall(SQUARE, 2))
 
-    def _measured(self, pair: Array | None) -> Iterator[Meeting]:
+    def _measured(self, pair: Array | None, seconds: float = _SECONDS) -> Iterator[Meeting]:
         """Two sit one behind the other or, in the tuning set of a pair, mirrored in its axis.
 
         The tuning set has only the responses at 1.5 m. Those of the test are at 2 and 3 m.
         """
         for number, measured in enumerate(r3vival(self._data, self._split)):
             assert measured.array is not None
-            rng = self._rng(9, number)
+            rng = self._rng(9 if seconds == _SECONDS else 10, number)
             array = pair or measured.array
             responses = measured.responses
             if pair:
@@ -148,9 +160,9 @@ class Meetings:
             first, second = rng.choice(alike)
             third = rng.choice(np.flatnonzero(apart_deg[first] > 25))
             seats = [responses[each] for each in rng.permutation([first, second, third])]
-            said = random_turns(rng, len(seats), _SECONDS)
+            said = random_turns(rng, len(seats), seconds)
             acoustics = partial(_through, [each.samples for each in seats])
-            clean = talk(rng, self._voices, acoustics, said, _SECONDS)
+            clean = talk(rng, self._voices, acoustics, said, seconds)
             home, _ = meeting_room(rng, array, 1)  # for the noise's coherence
             samples = _with_noise(rng, home, clean, said, _SNR_DB)
             yield Meeting(array, samples, said, [each.azimuth_deg for each in seats])

@@ -83,7 +83,7 @@ def search(meetings: list[Heard]) -> DiarizationSettings:
     best = DiarizationSettings()
     least = cost(meetings, best)
     print(f"as they are: {least:.1f}")
-    for name in _ROUNDS * list(asdict(best)):
+    for name in _ROUNDS * [each for each in asdict(best) if each != "lag_s"]:
         for factor in _FACTORS:
             tried = replace(best, **{name: float(f"{factor * getattr(best, name):.2g}")})
             if (found := cost(meetings, tried)) < least - _LEAST_GAIN:

@@ -147,6 +147,11 @@ def test_listen_needs_no_extra(tmp_path):
     assert "/doa " in without_extras("listen", tmp_path / "talk.wav").stdout
 
 
+def test_analyze_needs_no_extra(tmp_path):
+    soundfile.write(tmp_path / "talk.wav", talk(30), 16000)
+    assert "1 talker" in without_extras("analyze", tmp_path / "talk.wav", "--voices", "-o", tmp_path).stdout
+
+
 @pytest.mark.parametrize(
     "arguments", ["demo", "export run -o m.onnx", "simulate -o unused", "evaluate unused"]
 )

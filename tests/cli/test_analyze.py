@@ -104,7 +104,7 @@ def test_the_edges_of_a_turn_are_not_late_and_overlaps_are_kept(tmp_path):
     samples = np.random.default_rng(0).normal(0, 3e-4, (10 * 16000, 4))
     for azimuth_deg, start_s in ((-120, 1), (60, 4)):
         samples[start_s * 16000 :][: 5 * 16000] += talk_around(
-            square, azimuth_deg, seconds=5, start_s=start_s
+            square, azimuth_deg, seconds=5, start_s=2 * start_s
         )
     rows = (f"{channel},{x},{y}" for channel, (x, y, _) in enumerate(square.places_mm))
     (tmp_path / "mics.csv").write_text("\n".join(("channel,x_mm,y_mm", *rows)))
@@ -209,6 +209,14 @@ def test_three_live_talkers_at_once(shared_data, tmp_path):
     assert analyze(recording, "--array", "respeaker-usb", "-o", tmp_path) == 0
     found = {each["talker"]: each["azimuth_deg"] % 360 for each in turns_in(tmp_path / "three_talkers.csv")}
     assert sorted(found.values()) == pytest.approx([180, 270, 315], abs=8)
+
+
+def test_a_close_wall_is_no_talker(shared_data, tmp_path):
+    folder = shared_data / "field-2"
+    assert analyze(folder / "beside-a-wall.flac", "--array", folder / "square.csv", "-o", tmp_path) == 0
+    assert [each["azimuth_deg"] for each in turns_in(tmp_path / "beside-a-wall.csv")] == pytest.approx(
+        [65], abs=4
+    )
 
 
 def ffmpeg(*arguments):

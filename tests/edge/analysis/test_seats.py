@@ -14,7 +14,9 @@ def found_groups(azimuths_deg, order, similarity=0.6):
     """The true talkers among each seat's segments."""
     spots = [MadeUpSpot(seed, similarity) for seed in range(len(azimuths_deg))]
     segments = [
-        Segment(20 * run, 20 * run + 16, run, azimuths_deg[who], None, 10.0, 0.9, True, spots[who]().vector)
+        Segment(
+            20 * run, 20 * run + 16, run, azimuths_deg[who], None, 14.0, 0.9, 0.8, True, spots[who]().vector
+        )
         for run, who in enumerate(order)
     ]
     seats = SeatFinder(CIRCLE, DiarizationSettings()).find(segments)
@@ -31,4 +33,4 @@ def test_each_seat_is_found_once_whatever_their_directions(azimuths_deg, similar
 def test_a_long_recording_keeps_the_talker_whom_its_sample_misses():
     order = [0, 1] * 400
     order[1] = order[-2] = 2
-    assert found_groups([179, -179, 180], order) == [[0], [1], [2]]
+    assert found_groups([179, -179, 160], order) == [[0], [1], [2]]

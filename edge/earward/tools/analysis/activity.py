@@ -61,6 +61,9 @@ class Activity:
         self._toward_deg = np.array(toward_deg)
         chunks = (slice(start, start + _CHUNK_STEPS) for start in range(0, len(log), _CHUNK_STEPS))
         self._votes = np.hstack([self._shared_out(log.votes(each), each) for each in chunks])
+        self._votes *= np.array(
+            [[max(settings.usual_clarity / each.clarity, 1)] for each in seats], np.float32
+        )
         self._votes *= _summed(log.verdicts > Verdict.OTHER, _SPEECH_STEPS) > 0
 
     def _shared_out(self, votes: np.ndarray, steps: slice) -> np.ndarray:

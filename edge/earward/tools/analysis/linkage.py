@@ -12,14 +12,19 @@ from earward.tools.analysis.settings import DiarizationSettings
 # These are choices, not measurements.
 _USUAL_COHESION = 0.5  # for a recording that is too short to show its own
 _LEAST_COHESION = 0.15
-_NEAR_DEG = 10.0
+_SOON_UTTERANCES = 4
 
 
 class Linkage:
     """`vectors` has a row of unit length for each utterance, in the order of time."""
 
     def __init__(
-        self, vectors: np.ndarray, azimuths_deg: np.ndarray, grid: AngleGrid, settings: DiarizationSettings
+        self,
+        vectors: np.ndarray,
+        azimuths_deg: np.ndarray,
+        clarities: np.ndarray,
+        grid: AngleGrid,
+        settings: DiarizationSettings,
     ) -> None:
         count = len(vectors)
         self._grid = grid
@@ -32,12 +37,12 @@ class Linkage:
         self._sizes = np.ones(count)
         self._directions = np.exp(1j * np.radians(azimuths_deg))
         self._alternations = np.ones((count, count))
-        is_near = (grid.apart_deg(azimuths_deg[:, None], azimuths_deg) < _NEAR_DEG) & ~np.eye(
-            count, dtype=bool
-        )
-        self._usual_cohesion = float(np.median([_USUAL_COHESION, *self._sums[np.triu(is_near)]]))
+        self._clarities = clarities.astype(float)  # summed over each cluster
+        # Most people speak again within a few turns, and that is the utterance which is most like their last.
+        is_soon = np.abs(np.arange(count)[:, None] - np.arange(count)) <= _SOON_UTTERANCES
+        self._usual_cohesion = float(np.median([_USUAL_COHESION, *(self._sums * is_soon).max(axis=1)]))
 
-    def cohesions(self, clusters: np.ndarray) -> np.ndarray:
+    def _cohesions(self, clusters: np.ndarray) -> np.ndarray:
         """The mean similarity within each. The recording's usual one counts as one more pair."""
         sizes = self._sizes[clusters]
         means = (self._sums[clusters, clusters] + 2 * self._usual_cohesion) / (sizes * (sizes - 1) + 2)
@@ -50,14 +55,17 @@ class Linkage:
             clusters = np.flatnonzero(self._sizes)
             both = np.ix_(clusters, clusters)
             similarities = self._sums[both] / np.outer(self._sizes[clusters], self._sizes[clusters])
-            cohesions = self.cohesions(clusters)
+            cohesions = self._cohesions(clusters)
             azimuths_deg = np.angle(self._directions[clusters], deg=True)
             apart_deg = self._grid.apart_deg(azimuths_deg[:, None], azimuths_deg)
+            trusts = settings.trust_in_direction(self._clarities[clusters] / self._sizes[clusters])
+            apart_deg *= np.minimum.outer(trusts, trusts)
+            looser = np.minimum.outer(cohesions, cohesions)
             needed = (
                 settings.least_correlation
-                + settings.per_cohesion * np.minimum.outer(cohesions, cohesions)
+                + settings.per_cohesion * looser
                 + settings.per_degree * apart_deg
-                + settings.for_one_alternation / np.sqrt(self._alternations[both])
+                + settings.for_one_alternation * (1 - looser) / np.sqrt(self._alternations[both])
             )
             is_one = similarities > needed * np.sqrt(np.outer(cohesions, cohesions))
             is_one = np.triu(is_one & (apart_deg < settings.widest_deg), 1)
@@ -69,7 +77,7 @@ class Linkage:
 
     def _absorb(self, kept: int, absorbed: int) -> None:
         self.labels[self.labels == absorbed] = kept
-        for table in (self._sizes, self._directions, self._sums, self._sums.T):
+        for table in (self._sizes, self._clarities, self._directions, self._sums, self._sums.T):
             table[kept] += table[absorbed]
             table[absorbed] = 0
         # Two people take turns again and again. One person who shifts on a chair seldom goes back and forth.

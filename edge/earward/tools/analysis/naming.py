@@ -38,7 +38,7 @@ class TaughtPlaces:
     def _name_of(self, seat: Seat) -> str | None:
         shares = dict.fromkeys(self._memory.places, 0.0)
         segments = seat.segments[:: len(seat.segments) // _ASKED_SEGMENTS + 1]
-        weights = np.array([each.votes * each.purity for each in segments])
+        weights = np.array([each.steps for each in segments])
         for segment, weight in zip(segments, weights / weights.sum(), strict=True):
             seconds = (segment.stop - segment.start) * STEP_S
             fingerprint = Fingerprint(segment.vector.astype(np.float32), segment.azimuth_deg, seconds)

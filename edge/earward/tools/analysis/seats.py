@@ -1,5 +1,6 @@
 """Finds the talkers of a whole recording: it groups its segments by the seat that they come from."""
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from itertools import permutations
 from typing import NamedTuple
@@ -16,8 +17,9 @@ from earward.tools.analysis.settings import DiarizationSettings
 _UTTERANCE_SEGMENTS = 5  # at most
 _CLUSTERED = 200  # utterances of a long recording, and as many again of those that resemble none of them
 _FAMILIAR = 0.5  # the cosine with a cluster's mean, from which an utterance resembles it
-_LEAST_SHARE = 0.001  # of all votes, for a talker. It keeps a long recording's stray sounds from counting.
+_LEAST_SHARE = 0.001  # of all speech, for a talker. It keeps a long recording's stray sounds from counting.
 _LEAST_UNCLEAR_SHARE = 0.03
+_LEAST_SHARE_IN_LINE = 0.02  # of what the other talker in that direction says
 _MOST_SEATS = 32
 
 _Utterance = list[Segment]
@@ -29,23 +31,31 @@ class Seat(NamedTuple):
     segments: list[Segment]  # in the order of their starts
 
     @property
-    def votes(self) -> float:
-        return _votes(self.segments)
+    def steps(self) -> float:
+        return _steps(self.segments)
+
+    @property
+    def clarity(self) -> float:
+        return _clarity(self.segments)
 
 
-def _votes(segments: Sequence[Segment]) -> float:
-    return sum(each.votes for each in segments)
+def _steps(segments: Sequence[Segment]) -> float:
+    return sum(each.steps for each in segments)
+
+
+def _clarity(segments: Sequence[Segment]) -> float:
+    return sum(each.steps * each.clarity for each in segments) / _steps(segments)
 
 
 def _vector(segments: Sequence[Segment]) -> np.ndarray:
     total = np.zeros(len(segments[0].vector), np.float32)
     for each in segments:
-        total += np.float32(each.votes) * each.vector
+        total += np.float32(each.steps) * each.vector
     return total / (np.linalg.norm(total) + np.float32(1e-20))
 
 
 def _seat(segments: list[Segment]) -> Seat:
-    azimuth_deg = median_deg([each.azimuth_deg for each in segments], [each.votes for each in segments])
+    azimuth_deg = median_deg([each.azimuth_deg for each in segments], [each.steps for each in segments])
     return Seat(azimuth_deg, _vector(segments), segments)
 
 
@@ -61,10 +71,11 @@ class SeatFinder:
         sure_runs = {each.run for each in segments if each.is_sure}
         segments = [each for each in segments if each.run in sure_runs]
         clear = [each for each in segments if self._is_clear(each)]
-        fewest_votes = max(settings.fewest_votes, _LEAST_SHARE * _votes(segments))
-        seats = [each for each in self._clustered(self._utterances(clear)) if each.votes >= fewest_votes]
+        fewest_steps = max(settings.fewest_steps, _LEAST_SHARE * _steps(segments))
+        seats = [each for each in self._clustered(self._utterances(clear)) if each.steps >= fewest_steps]
+        seats = [each for each in seats if not self._is_a_fragment(each, seats)]
         seats += self._never_clear(segments, seats)
-        seats = sorted(seats, key=lambda each: -each.votes)[:_MOST_SEATS]
+        seats = sorted(seats, key=lambda each: -each.steps)[:_MOST_SEATS]
         members: list[list[Segment]] = [[] for _ in seats]
         for segment in segments:
             if (index := self._likeliest(segment, seats)) is not None:
@@ -79,20 +90,30 @@ class SeatFinder:
         That is its own, unless there are more than the `ceiling`. Then the small join the near, first of all.
         """
         owners = {index: index for index in range(len(seats)) if index not in ignored}
-        votes = {index: seats[index].votes for index in owners}
+        steps = {index: seats[index].steps for index in owners}
 
         def harm(pair: tuple[int, int]) -> float:
             apart_deg = self._grid.apart_deg(*(seats[each].azimuth_deg for each in pair))
-            return float(votes[pair[1]] * (apart_deg + self._settings.near_deg))
+            return float(steps[pair[1]] * (apart_deg + self._settings.near_deg))
 
-        while ceiling and len(votes) > ceiling:
-            kept, absorbed = min(permutations(votes, 2), key=harm)
-            votes[kept] += votes.pop(absorbed)
+        while ceiling and len(steps) > ceiling:
+            kept, absorbed = min(permutations(steps, 2), key=harm)
+            steps[kept] += steps.pop(absorbed)
             owners = {seat: kept if owner == absorbed else owner for seat, owner in owners.items()}
         return owners
 
+    def _is_a_fragment(self, seat: Seat, seats: Sequence[Seat]) -> bool:
+        """A moment in which two voices mix has a fingerprint that is like neither's."""
+        settings = self._settings
+        return any(
+            seat.steps
+            < min(other.steps, max(settings.fewest_steps_in_line, _LEAST_SHARE_IN_LINE * other.steps))
+            for other in seats
+            if self._grid.apart_deg(other.azimuth_deg, seat.azimuth_deg) < settings.near_deg
+        )
+
     def _is_clear(self, segment: Segment) -> bool:
-        return segment.votes >= self._settings.clear_votes and segment.purity >= self._settings.clear_purity
+        return segment.steps >= self._settings.clear_steps and segment.purity >= self._settings.clear_purity
 
     def _utterances(self, segments: Sequence[Segment]) -> list[_Utterance]:
         """A few seconds from one spot each. Their segments are so alike that they count as one observation."""
@@ -129,39 +150,38 @@ class SeatFinder:
         if not utterances:
             return []
         azimuths_deg = np.array([mean_azimuth_deg([each.azimuth_deg for each in one]) for one in utterances])
-        linkage = Linkage(np.array(list(map(_vector, utterances))), azimuths_deg, self._grid, self._settings)
+        clarities = np.array(list(map(_clarity, utterances)))
+        vectors = np.array(list(map(_vector, utterances)))
+        linkage = Linkage(vectors, azimuths_deg, clarities, self._grid, self._settings)
         linkage.merge()
-        return [
-            _seat(
-                [
-                    segment
-                    for index in np.flatnonzero(linkage.labels == label)
-                    for segment in utterances[index]
-                ]
-            )
-            for label in np.unique(linkage.labels)
-        ]
+        members = defaultdict[int, list[Segment]](list)
+        for label, utterance in zip(linkage.labels.tolist(), utterances, strict=True):
+            members[label] += utterance
+        return list(map(_seat, members.values()))
 
     def _never_clear(self, segments: list[Segment], seats: list[Seat]) -> list[Seat]:
         """Those who talk only faintly, or under others, have no fingerprint. Their direction has to do."""
         settings = self._settings
         angles_deg = self._grid.angles_deg
         azimuths_deg = np.array([each.azimuth_deg for each in segments])
-        votes = np.array([each.votes for each in segments])
-        fewest_votes = max(
-            settings.fewest_unclear_votes, _LEAST_UNCLEAR_SHARE * settings.overlapped_weight * votes.sum()
+        steps = np.array([each.steps for each in segments])
+        fewest_steps = max(
+            settings.fewest_unclear_steps, _LEAST_UNCLEAR_SHARE * settings.overlapped_weight * steps.sum()
         )
-        votes[[each.purity < settings.clear_purity for each in segments]] *= settings.overlapped_weight
+        steps[[each.purity < settings.clear_purity for each in segments]] *= settings.overlapped_weight
         is_near = np.array(
             [self._grid.apart_deg(azimuths_deg, each) < settings.near_deg for each in angles_deg]
         )
+        trusts = settings.trust_in_direction(np.array([each.clarity for each in segments]))
         found: list[Seat] = []
         while True:
             is_free = np.ones(len(segments), bool)
             for seat in (*seats, *found):
-                is_free &= self._grid.apart_deg(azimuths_deg, seat.azimuth_deg) > settings.unclear_apart_deg
-            totals = is_near[:, is_free] @ votes[is_free]
-            if totals.max() < fewest_votes:
+                is_free &= (
+                    self._grid.apart_deg(azimuths_deg, seat.azimuth_deg) * trusts > settings.unclear_apart_deg
+                )
+            totals = is_near[:, is_free] @ steps[is_free]
+            if totals.max() < fewest_steps:
                 return found
             found.append(
                 _seat([segments[index] for index in np.flatnonzero(is_near[totals.argmax()] & is_free)])
@@ -171,6 +191,7 @@ class SeatFinder:
         """None for a segment that is near no seat. Where others talked too, their sound is in its fingerprint."""
         settings = self._settings
         apart_deg = self._grid.apart_deg(np.array([each.azimuth_deg for each in seats]), segment.azimuth_deg)
+        apart_deg *= settings.trust_in_direction(segment.clarity)
         reach_deg = settings.widest_deg if self._is_clear(segment) else settings.unclear_apart_deg
         near = np.flatnonzero(apart_deg < reach_deg)
         if len(near) < 2:

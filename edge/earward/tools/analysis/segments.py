@@ -29,8 +29,9 @@ class Segment(NamedTuple):
     run: int  # Segments that follow each other without a pause, on one track, share it.
     azimuth_deg: float  # in the model's frame
     elevation_deg: float | None
-    votes: float  # from its direction: about the number of steps in which it was heard clearly
-    purity: float  # their share of all votes
+    steps: float  # of speech, times the purity
+    purity: float  # the share of the votes that came from its direction
+    clarity: float  # all the votes in a step of speech. They are few where the echoes drown the direct sound.
     is_sure: bool  # to be speech
     vector: np.ndarray  # its fingerprint's, in half precision
 
@@ -130,6 +131,8 @@ class Segmenter(Reader):
             [each.moments.ravel() for each in frames]
         )
         vector = self._frames.fingerprinter.vector(weighted.reshape(frames[0].moments.shape))
+        purity = float(votes[is_near].sum() / votes.sum())
+        speech_steps = sum(bool(each.probabilities.any()) for each in segment.heard)
         self.segments.append(
             Segment(
                 segment.start,
@@ -137,8 +140,9 @@ class Segmenter(Reader):
                 segment.run,
                 grid.locate((probabilities + votes) * is_near)[0],
                 segment.elevation_deg,
-                float(votes[is_near].sum()),
-                float(votes[is_near].sum() / votes.sum()),
+                purity * speech_steps,
+                purity,
+                float(votes.sum()) / speech_steps,
                 any(each.is_sure for each in segment.heard),
                 vector.astype(np.float16),
             )
