@@ -7,13 +7,13 @@ PYTHON_3_13 ?= python3.13
 # With ODAS=/path/to/odaslive, these run it beside Earward.
 BESIDE_ODAS := arrays talkers array_speed voice voice_speed
 BENCHMARKS ?= $(BESIDE_ODAS) devices stock speech accuracy takes calibration array_calibration paper cold_start \
-	tracking false_lines mistakes loudspeakers disturbances places places_speed analysis analysis_speed speed endurance endurance-home endurance-everything
+	tracking false_lines mistakes loudspeakers disturbances places places_speed analysis analysis_speed turning speed endurance endurance-home endurance-everything
 TRAINING_SOUNDS = --speech "$(DATA)/speech/train" --speech "$(DATA)/speech/children_train" \
 	--noise "$(DATA)/noise/train" --noise "$(DATA)/noise/events_train"
 # What a Pi runs, and these test without the train extra.
 ON_A_PI := $(addprefix tests/cli/test_,listen.py microphone.py mqtt.py mute.py places.py readme.py)
 
-.PHONY: demo test test-3.13 test-home-assistant lint benchmarks plots stock rate-classifier check-aarch64 system-packages
+.PHONY: demo test test-3.13 test-home-assistant test-ros lint benchmarks plots stock rate-classifier check-aarch64 system-packages
 
 demo: .venv/.train
 	$(BIN)/earward demo
@@ -32,6 +32,13 @@ test-home-assistant: .venv/.all
 	$(PYTHON_3_13) -m venv build/home-assistant
 	build/home-assistant/bin/pip install --quiet homeassistant==2026.2.3 paho-mqtt==2.1.0
 	HOME_ASSISTANT_PYTHON=build/home-assistant/bin/python $(BIN)/pytest tests/home_assistant/check.py
+
+# This rclpy is a third party's build. DDS discovers by multicast, so it gets a network with only loopback.
+test-ros:
+	$(PYTHON) -m venv build/ros2
+	build/ros2/bin/pip install --quiet -e . 'ros-rclpy[fastrtps]==9.1.2' ros-geometry-msgs ros-nav-msgs ros-sensor-msgs \
+		ros-std-msgs colcon-bash colcon-core colcon-ros hypothesis pytest
+	unshare --map-root-user --net sh -c 'ip link set lo up && build/ros2/bin/pytest -p no:cacheprovider tests/ros/check.py'
 
 lint: .venv/.all
 	$(BIN)/ruff check

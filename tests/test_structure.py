@@ -30,14 +30,14 @@ LAYERS = (
     "step pipeline",
     "audio",
     "inference model old_formats.stock_model_1",
-    "checks cancelling learning tracking places",
+    "checks cancelling turning learning tracking places",
     "voice",
     "localizer",
     "sinks",
     "daemon",
     "tools dataset generation",
 )
-STAGE_FOLDERS = {"checks", "cancelling", "learning", "tracking", "places"}
+STAGE_FOLDERS = {"checks", "cancelling", "turning", "learning", "tracking", "places"}
 
 
 def modules():
@@ -123,6 +123,7 @@ def test_what_is_switched_off_is_not_imported(tmp_path):
     assert by_option.keys() <= loaded(*(word for words in by_option.values() for word in words))
     never = {
         "earward.tools",
+        "earward.turning",
         "earward.old_formats",
         "earward.checks.array_stage",
         "earward.sinks.sink_thread",

@@ -49,6 +49,9 @@ listen_options = together(
         help="Name places, and keep fingerprints of talk to learn them from.  [default: with --state]",
     ),
     click.option(
+        "--heading", **_FILE, help="For a device that turns: a CSV file with the columns t and heading_deg."
+    ),
+    click.option(
         "--real-time/--no-real-time",
         help="Play a file or a pipe at its own speed, as if it were a microphone.",
     ),

@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 from earward.audio.sources import Source
 from earward.localizer import Localizer
-from earward.messages import topic_prefix
+from earward.messages import Sink, topic_prefix
 from earward.sinks.lines import LineWriter
 
 if TYPE_CHECKING:
+    from earward.daemon.heading_inbox import HeadingInbox
     from earward.daemon.mute import MuteSwitch
     from earward.inference.classifier import Model
     from earward.sinks.audio_stream import AudioSink, AudioStream
@@ -66,12 +67,33 @@ def _feed_addresses(settings: OutputSettings) -> dict[str, tuple[str, int]]:
     return {name: parse_address(text, USUAL_PORTS[name]) for name, text in texts.items()}
 
 
+@dataclass(frozen=True)
+class Host:
+    """A program that runs `listen` within itself, as the ROS 2 node does. It gives this as click's `obj`."""
+
+    sink: Sink  # takes the place of stdout
+    headings: "HeadingInbox"
+
+
 class Outputs:
     """It checks the addresses and paths at once, so that a mistake shows before any microphone is waited for."""
 
-    def __init__(self, settings: OutputSettings, node: str, inputs: Sequence[str], real_time: bool) -> None:
+    def __init__(
+        self,
+        settings: OutputSettings,
+        node: str,
+        inputs: Sequence[str],
+        real_time: bool,
+        host: Host | None = None,
+    ) -> None:
         self._settings = settings
         self._node = node
+        self._host = host
+        self.headings = host.headings if host else None
+        if self.headings is None and (settings.mqtt or settings.serial):
+            from earward.daemon import heading_inbox
+
+            self.headings = heading_inbox.HeadingInbox()
         self._feed_addresses = _feed_addresses(settings)
         self._slots: SlotReader | None = None
         self._voice: VoiceOutputs | None = None
@@ -91,7 +113,7 @@ class Outputs:
     def open_lines(self) -> LineWriter:
         """On stdout, unless the voice goes there."""
         stream = sys.stderr if self._voice and self._voice.takes_stdout else sys.stdout
-        return LineWriter(stream.fileno() if stream else None, topic_prefix(self._node))
+        return LineWriter(stream.fileno() if stream and not self._host else None, topic_prefix(self._node))
 
     def open_mute(self, state: Path | None) -> "MuteSwitch | None":
         """None if nothing can mute, show the mute, or has left one behind."""
@@ -115,7 +137,7 @@ class Outputs:
         is_mirrored: bool,
     ) -> list[Any]:
         """It adds to the localizer any reader that a sink needs."""
-        sinks: list[Any] = []
+        sinks: list[Any] = [self._host.sink] if self._host else []
         if mute and (self._settings.leds or self._settings.button or self._settings.serial):
             sinks += self._bridge(source, mute, offset_deg)
         if mute and self._broker:
@@ -172,6 +194,7 @@ class Outputs:
             button=self._settings.button,
             serial_path=self._settings.serial,
             mute=mute,
+            on_heading=self.headings.put if self.headings else None,
         )
 
     def _mqtt(self, mute: "MuteSwitch", localizer: Localizer) -> Any:
@@ -189,7 +212,8 @@ class Outputs:
             )
             announcement = announce_places()
         on_mute = partial(mute.set, source="mqtt")
-        return MqttSink(self._broker, self._node, announcement, on_mute, teach, announce_places)
+        on_heading = self.headings.put_payload if self.headings else None
+        return MqttSink(self._broker, self._node, announcement, on_mute, teach, announce_places, on_heading)
 
     def _odas_feeds(
         self, source: Source, localizer: Localizer, offset_deg: float, is_mirrored: bool

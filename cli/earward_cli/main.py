@@ -44,15 +44,15 @@ def _fail(message: str, code: int = 1) -> int:
     return code
 
 
-def main(arguments: list[str] | None = None) -> int:
-    """Run the command line and return its exit code."""
+def main(arguments: list[str] | None = None, host: object = None) -> int:
+    """Run the command line and return its exit code. For `host`, see `listen_outputs.Host`."""
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")  # A file's name need not fit the locale.
     logging.basicConfig(format="earward: %(message)s", level=logging.WARNING, stream=sys.stderr)
     for package in ("earward", "earward_train", "earward_export", "earward_bridge", "earward_cli"):
         logging.getLogger(package).setLevel(logging.INFO)
     try:
-        return cli.main(arguments, prog_name="earward", standalone_mode=False) or 0
+        return cli.main(arguments, prog_name="earward", standalone_mode=False, obj=host) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return error.exit_code

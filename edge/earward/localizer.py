@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from earward.places.keeper import PlaceKeeper
     from earward.places.stage import PlaceStage
     from earward.tracking.snapshots import Observer, Snapshot
+    from earward.turning.stages import HeadingStage
 
 log = logging.getLogger(__name__)
 
@@ -148,6 +149,7 @@ class Localizer:
         voice_toward: the azimuth, or the place, from which to take that voice. By default it follows whoever talks.
         housing: "open" if nothing stands between the microphones, "housed" if sound has to go around a body, or
             "unknown". By default it is the board's.
+        heading: a CSV file of the device's headings, with the columns `t` and `heading_deg`. See `set_heading`.
     """
 
     def __init__(
@@ -175,6 +177,7 @@ class Localizer:
         voice: bool = False,
         voice_toward: float | str | None = None,
         housing: Housing | str | None = None,
+        heading: Path | str | None = None,
     ) -> None:
         check_limits("The audio", rate_hz, 2)
         model = _model_for(model, None if spacing_mm is None else spacing_mm / 1000, array, housing)
@@ -229,6 +232,12 @@ class Localizer:
             self._add_voice(voice_toward)
         self._wired_stages: list[Stage] = []
         self._wire(with_reference("the audio", MAX_CHANNELS, self.array, reference))
+        self._heading: HeadingStage | None = None
+        if heading is not None:
+            from earward.turning.heading_file import read_headings
+
+            for t, heading_deg in read_headings(Path(heading)):
+                self.set_heading(heading_deg, t)
 
     def _add_room_fit(self) -> "RoomFitStage | None":
         if self._model.info.room_match is None:
@@ -351,6 +360,26 @@ class Localizer:
                 "Places are off, so none can be taught. Give --state, and leave out --no-places."
             )
         self._places.teacher.ask(name)
+
+    def set_heading(self, heading_deg: float, t: float | None = None) -> None:
+        """Say where the front points, in degrees clockwise from any fixed zero. Directions then get a `bearing_deg`.
+
+        `t` is its moment in seconds of audio, by default the end of the last block. Give headings before the audio
+        that they go with, if you can, and at least every 2 s. Call it from the thread that gives the blocks.
+        """
+        if self._heading is None:
+            from earward.turning import stages
+
+            self._heading = stages.HeadingStage(self.grid, self.mounting)
+            self.pipeline.add(self._heading)
+            self.pipeline.add(stages.BearingStage(self.mounting))
+            self._network.stop_skipping()
+        self._heading.headings.add(self.t if t is None else float(t), float(heading_deg))
+
+    @property
+    def is_heading_stale(self) -> bool:
+        """Whether headings were given and have stopped. Directions then have no bearing."""
+        return self._heading is not None and self._heading.is_stale
 
     def _check_shape(self, shape: tuple[int, ...]) -> None:
         is_transposed = (

@@ -26,9 +26,12 @@ def _time_field(time: float | None) -> str:
     return "" if time is None else f',"time":{time:.3f}'
 
 
-def _direction_fields(azimuth_deg: float, elevation_deg: float | None, confidence: float) -> str:
-    elevation = "" if elevation_deg is None else f',"elevation_deg":{elevation_deg:z.1f}'
-    return f'"azimuth_deg":{azimuth_deg:z.1f}{elevation},"confidence":{confidence:.2f}'
+def _direction_fields(message: "Estimate | Utterance | Talker") -> str:
+    bearing = "" if message.bearing_deg is None else f',"bearing_deg":{message.bearing_deg:z.1f}'
+    elevation = "" if message.elevation_deg is None else f',"elevation_deg":{message.elevation_deg:z.1f}'
+    return (
+        f'"azimuth_deg":{message.azimuth_deg:z.1f}{bearing}{elevation},"confidence":{message.confidence:.2f}'
+    )
 
 
 def _talker_field(talker: int | None) -> str:
@@ -124,9 +127,10 @@ class Estimate:
     confidence: float  # the probability that the true angle lies within 10 degrees
     time: float | None = None
     elevation_deg: float | None = None  # None for microphones in a line
+    bearing_deg: float | None = None  # the direction in the fixed frame, while there is a heading
 
     def payload(self) -> str:
-        direction = _direction_fields(self.azimuth_deg, self.elevation_deg, self.confidence)
+        direction = _direction_fields(self)
         return f'{{"t":{self.t:.3f},{direction}{_time_field(self.time)}}}'
 
     @classmethod
@@ -138,6 +142,7 @@ class Estimate:
             confidence=fields.number("confidence"),
             time=fields.optional(fields.number, "time"),
             elevation_deg=fields.optional(fields.number, "elevation_deg"),
+            bearing_deg=fields.optional(fields.number, "bearing_deg"),
         )
 
 
@@ -179,9 +184,10 @@ class Utterance:
     talker: int | None = None  # the id, while several are followed
     place: str | None = None  # None for somewhere else
     knows_places: bool = False  # Until some place has a name, the payload has no `place`.
+    bearing_deg: float | None = None
 
     def payload(self) -> str:
-        direction = _direction_fields(self.azimuth_deg, self.elevation_deg, self.confidence)
+        direction = _direction_fields(self)
         place = f',"place":{_legible(self.place)}' if self.knows_places else ""
         rest = _talker_field(self.talker) + place + _time_field(self.time)
         return f'{{"start":{self.start:.3f},"end":{self.end:.3f},{direction}{rest}}}'
@@ -196,6 +202,7 @@ class Utterance:
             confidence=fields.number("confidence"),
             time=fields.optional(fields.number, "time"),
             elevation_deg=fields.optional(fields.number, "elevation_deg"),
+            bearing_deg=fields.optional(fields.number, "bearing_deg"),
             talker=fields.optional(fields.integer, "talker"),
             place=fields.optional(fields.text, "place"),
             knows_places=fields.has("place"),
@@ -278,9 +285,10 @@ class Talker:
     confidence: float
     active: bool  # False in a pause
     elevation_deg: float | None = None
+    bearing_deg: float | None = None
 
     def payload(self) -> str:
-        direction = _direction_fields(self.azimuth_deg, self.elevation_deg, self.confidence)
+        direction = _direction_fields(self)
         return f'{{"id":{self.id},{direction},"active":{"true" if self.active else "false"}}}'
 
     @classmethod
@@ -295,6 +303,7 @@ class Talker:
             confidence=fields.number("confidence"),
             active=fields.flag("active"),
             elevation_deg=fields.optional(fields.number, "elevation_deg"),
+            bearing_deg=fields.optional(fields.number, "bearing_deg"),
         )
 
 

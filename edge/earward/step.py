@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from earward.hardware.device import Device
 from earward.messages import Event, Talker
+
+if TYPE_CHECKING:
+    from earward.hardware.rotation import Rotation
 
 Features = tuple[np.ndarray, np.ndarray]  # a step's cues and phasors: see `inference.features.FeatureSet`
 _LOPSIDED = 0.1  # A choice: 20 dB, which only a head's shadow comes near.
@@ -44,6 +47,15 @@ class Window(NamedTuple):
     elevations_deg: np.ndarray | None = None  # one for each of the model's angles
 
 
+class Orientation(NamedTuple):
+    """Of the array in the fixed frame."""
+
+    heading_deg: float
+    sides: (
+        np.ndarray | None
+    )  # of a line: which of its angles lie behind it, as `rotation.unfolded` takes them
+
+
 @dataclass(eq=False, slots=True)
 class Step:
     """The fields are in the order of the stages that fill them."""
@@ -74,6 +86,11 @@ class Step:
     wanted: Window | None = None  # the speech, or what is left of it without the loudspeakers
     has_playback: bool = False  # The device's own loudspeaker sounds.
     has_interferer: bool = False  # Something has lately sounded in an ignored sector or place.
+
+    # trust, while there is a heading. `wanted` is then as if it had all been heard under this one.
+    orientation: Orientation | None = None
+    rotation: "Rotation | None" = None  # since the last step
+    is_turning: bool = False  # during the window
 
     # track
     talkers: tuple[Talker, ...] = ()
@@ -107,7 +124,7 @@ class Step:
     @property
     def learnable(self) -> Window | None:
         """The same, if the device and the room may be learned from it."""
-        if self.has_interferer or self.trust < Trust.IMPOSSIBLE:
+        if self.has_interferer or self.is_turning or self.trust < Trust.IMPOSSIBLE:
             return None
         return self.room_speech
 

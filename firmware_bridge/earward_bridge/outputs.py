@@ -25,12 +25,15 @@ def open_bridge(
     mute: MuteSwitch,
     array: Array | None = None,
     offset_deg: float = 0,
+    on_heading: Callable[[float], object] | None = None,
 ) -> list[Sink]:
     """The sinks that could be opened. For each that could not, one line is logged and nothing is raised."""
     sinks = [
         _unless_faulty("--leds", lambda: _leds(board, array, offset_deg)) if leds else None,
         open_button(board, lambda: mute.toggle("button")) if button else None,
-        _unless_faulty("--serial", lambda: _serial_link(serial_path, mute)) if serial_path else None,
+        _unless_faulty("--serial", lambda: _serial_link(serial_path, mute, on_heading))
+        if serial_path
+        else None,
     ]
     return [sink for sink in sinks if sink is not None]
 
@@ -74,7 +77,7 @@ def _button(board: Board | None, on_press: Callable[[], object]) -> Sink:
     return Button(pin, on_press)
 
 
-def _serial_link(path: str, mute: MuteSwitch) -> Sink:
+def _serial_link(path: str, mute: MuteSwitch, on_heading: Callable[[float], object] | None) -> Sink:
     from earward_bridge.serial_link import SerialLink
 
-    return SerialLink(path, mute)
+    return SerialLink(path, mute, on_heading)

@@ -1,4 +1,4 @@
-"""Directions and heartbeats out to a microcontroller, and its mutes back in."""
+"""Directions and heartbeats out to a microcontroller, and its mutes and headings back in."""
 
 import logging
 import threading
@@ -28,9 +28,12 @@ _MUTE_SOURCE = "serial"
 class SerialLink:
     """A sink. While the device is absent or takes no bytes its sentences are dropped, not kept for later."""
 
-    def __init__(self, path: str, mute: MuteSwitch) -> None:
+    def __init__(
+        self, path: str, mute: MuteSwitch, on_heading: Callable[[float], object] | None = None
+    ) -> None:
         self._path = path
         self._mute = mute
+        self._on_heading = on_heading
         self._lock = threading.Lock()  # over the port's writing and closing, and the sequence
         self._closing = threading.Event()
         self._sequence = count()
@@ -50,6 +53,7 @@ class SerialLink:
                     azimuth_deg=message.azimuth_deg,
                     confidence=message.confidence,
                     elevation_deg=message.elevation_deg,
+                    bearing_deg=message.bearing_deg,
                 )
             )
         elif isinstance(message, Mute):
@@ -116,12 +120,15 @@ class SerialLink:
                     self._mute.set(False, _MUTE_SOURCE)
 
     def _converse(self, port: SerialPort) -> None:
-        reader = sentences.MuteReader()
+        reader = sentences.Reader()
         beat_at = time.monotonic() + HEARTBEAT_S
         try:
             while not self._closing.is_set():
-                for muted in reader.feed(port.read(_TICK_S)):
-                    self._mute.set(muted, _MUTE_SOURCE)
+                for said in reader.feed(port.read(_TICK_S)):
+                    if isinstance(said, bool):
+                        self._mute.set(said, _MUTE_SOURCE)
+                    elif self._on_heading:
+                        self._on_heading(said.degrees)
                 if time.monotonic() >= beat_at:
                     beat_at = max(beat_at + HEARTBEAT_S, time.monotonic() + _TICK_S)
                     self._beat()

@@ -19,6 +19,7 @@ int main(void)
                 printf("direction %d %d %d", parser->sequence, parser->azimuth_decideg,
                        parser->confidence_percent);
                 if (parser->has_elevation) printf(" %d", parser->elevation_decideg);
+                if (parser->has_bearing) printf(" bearing %d", parser->bearing_decideg);
                 puts("");
                 break;
             case EARWARD_HEARTBEAT:

@@ -2,7 +2,8 @@
  *
  * Usage: simulated_uno SKETCH.elf MILLISECONDS < SCRIPT
  * Each line of the script, "MS TEXT", sends TEXT and CR LF to the UART at that time. The output has the lines
- * "MS pulse MICROSECONDS" for pin 9, "MS led 0|1" for pin 13 and "MS sent TEXT" for the UART.
+ * "MS pulse MICROSECONDS" for pin 9, "MS led 0|1" for pin 13 and "MS sent TEXT" for the UART. After each line of
+ * the script comes "MS done -", so that a test can answer what the sketch did.
  */
 #include <stdio.h>
 #include <stdlib.h>
@@ -72,6 +73,8 @@ int main(int count, char **arguments)
             avr_raise_irq(uart + UART_IRQ_INPUT, (uint8_t)*at);
             run_until(avr->cycle + US_PER_BYTE * CYCLES_PER_US);
         }
+        printf("%d done -\n", now_ms());
+        fflush(stdout);
     }
     run_until((avr_cycle_count_t)atol(arguments[2]) * CYCLES_PER_MS);
     return 0;

@@ -166,7 +166,7 @@ def test_both_ends_agree_on_the_speed_and_the_mute_sentences():
     header = PARSER.with_suffix(".h").read_text()
     assert f"#define EARWARD_BAUD {BAUD}\n" in header
     sent = "".join(re.findall(r'#define EARWARD_(?:UN)?MUTE "(.*)"', header)).replace(r"\r\n", "\r\n")
-    assert sentences.MuteReader().feed(sent.encode()) == [True, False]
+    assert sentences.Reader().feed(sent.encode()) == [True, False]
 
 
 @given(readings, st.integers(-900, 900))
@@ -181,3 +181,39 @@ def test_stored_sentences_of_an_array_keep_their_meaning(parse):
         "direction 7 -1795 92 -125",
         "direction 8 1350 100 0",
     ]
+
+
+def test_sentences_of_version_3_carry_a_bearing_and_a_heading(parse):
+    *directions, heading = (FORMATS / "serial-3.nmea").read_bytes().splitlines(keepends=True)
+    assert parse(b"".join(directions)) == [
+        "direction 9 -400 92 bearing -1300",
+        "direction 10 1350 100 -125 bearing 1795",
+    ]
+    assert directions == [
+        sentences.direction(9, -40, 0.92, None, -130),
+        sentences.direction(10, 135, 1, -12.5, 179.5),
+    ]
+    assert sentences.Reader().feed(heading) == [sentences.Heading(-12.5)]
+
+
+def test_every_heading_that_the_library_writes_is_read_back(tmp_path):
+    need("gcc", "gcc")
+    (tmp_path / "all.c").write_text(
+        '#include <stdio.h>\n#include "Earward.h"\nint main(void) { char text[EARWARD_HEADING_SIZE];'
+        "for (long n = INT16_MIN; n <= INT16_MAX; n++) fputs(earward_heading(text, (int16_t)n), stdout); }\n"
+    )
+    run(
+        "gcc",
+        *STRICT,
+        "-fsanitize=address",
+        "-I",
+        PARSER.parent,
+        PARSER.with_name("EarwardHeading.c"),
+        "all.c",
+        "-o",
+        "all",
+        cwd=tmp_path,
+    )
+    written = run(tmp_path / "all", env={"ASAN_OPTIONS": "detect_leaks=0"}).stdout
+    assert written.splitlines() == [nmea(f"PEWT,{n / 10:.1f}").decode().strip() for n in range(-32768, 32768)]
+    assert sentences.Reader().feed(written.encode()) == [(n / 10,) for n in range(-32768, 32768)]

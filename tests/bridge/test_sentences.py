@@ -22,7 +22,7 @@ def test_sequence_wraps_at_16_bits_and_zero_has_no_sign():
 @given(st.lists(st.tuples(st.binary(max_size=200), st.booleans()), max_size=5), st.integers(1, 40))
 def test_mutes_are_found_among_noise_however_the_bytes_are_split(parts, size):
     stream = b"".join(noise + nmea(f"PEWM,{muted:d}") for noise, muted in parts)
-    reader = sentences.MuteReader()
+    reader = sentences.Reader()
     found = [muted for at in range(0, len(stream), size) for muted in reader.feed(stream[at : at + size])]
     assert found == [muted for _, muted in parts]
 
@@ -33,11 +33,11 @@ def test_no_single_corrupt_byte_turns_a_mute_into_its_opposite():
         for at in range(len(good)):
             for byte in range(256):
                 for rest in (good[at:], good[at + 1 :]):
-                    assert sentences.MuteReader().feed(good[:at] + bytes([byte]) + rest) in ([], [muted])
+                    assert sentences.Reader().feed(good[:at] + bytes([byte]) + rest) in ([], [muted])
 
 
 def test_a_mute_may_end_with_either_line_end_and_carry_later_fields():
-    assert sentences.MuteReader().feed(b"$PEWM,1*12\n$PEWM,0*13\r" + nmea("PEWM,1,motor")) == [
+    assert sentences.Reader().feed(b"$PEWM,1*12\n$PEWM,0*13\r" + nmea("PEWM,1,motor")) == [
         True,
         False,
         True,
@@ -46,4 +46,4 @@ def test_a_mute_may_end_with_either_line_end_and_carry_later_fields():
 
 def test_unchecked_overlong_and_other_sentences_mute_nothing():
     stream = b"$PEWM,1\r\n$PEWM,1*13\r\n" + nmea("PEWM,1," + "x" * 60) + nmea("PEWM,10") + nmea("PEWH,1,1")
-    assert sentences.MuteReader().feed(stream) == []
+    assert sentences.Reader().feed(stream) == []

@@ -1,20 +1,23 @@
 """The library and its sketch, built by Debian's AVR toolchain and run on a simulated Uno."""
 
+import subprocess
+
+import numpy as np
 import pytest
 
 from bridge.toolchain import HERE, LIBRARY, PARSER, STRICT, run
 from bridge.wire import nmea
+from earward import Localizer
 from earward_bridge import sentences
+from earward_train.homes.head import example_head
 from tools import need
 
 MUTE, UNMUTE = (nmea(f"PEWM,{flag}").decode().strip() for flag in "10")
 
 
-@pytest.fixture(scope="module")
-def sketch(tmp_path_factory):
+def built(name, build):
     need("arduino-builder", "arduino-builder")
     need("/usr/share/arduino/hardware/arduino/avr", "arduino-core-avr")
-    build = tmp_path_factory.mktemp("sketch")
     result = run(
         *(
             "arduino-builder",
@@ -30,17 +33,27 @@ def sketch(tmp_path_factory):
         # Debian 12's core uses DECIMAL_DIG, which its avr-gcc 5.4 leaves undefined in C++.
         *("-prefs", "compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__"),
         *("-libraries", LIBRARY.parent, "-build-path", build),
-        LIBRARY / "examples" / "FollowTalker" / "FollowTalker.ino",
+        LIBRARY / "examples" / name / f"{name}.ino",
     )
-    return build / "FollowTalker.ino.elf", result.stdout + result.stderr
+    return build / f"{name}.ino.elf", result.stdout + result.stderr
 
 
 @pytest.fixture(scope="module")
-def uno(sketch, tmp_path_factory):
-    """Plays `{ms: sentence}` to the sketch. Returns what it did after it had centred the servo."""
+def sketch(tmp_path_factory):
+    return built("FollowTalker", tmp_path_factory.mktemp("sketch"))
+
+
+@pytest.fixture(scope="module")
+def simulator(tmp_path_factory):
     need("/usr/include/simavr", "libsimavr-dev")
     simulator = tmp_path_factory.mktemp("uno") / "uno"
     run("gcc", HERE / "simulated_uno.c", "-lsimavr", "-o", simulator)
+    return simulator
+
+
+@pytest.fixture(scope="module")
+def uno(sketch, simulator):
+    """Plays `{ms: sentence}` to the sketch. Returns what it did after it had centred the servo."""
 
     def play(script, until_ms):
         text = "".join(f"{ms} {sentence.decode().strip()}\n" for ms, sentence in script.items())
@@ -109,3 +122,33 @@ def test_sketch_tells_silence_from_a_dead_link(uno):
     assert [(round(ms, -2), level) for ms, level in did["led"]] == [(500, 1), (7000, 0)]
     assert [ms for ms, _ in did["pulse"] if 1500 < ms < 7000] == []
     assert did["pulse"][-1][1] == pytest.approx(1500, abs=25)
+
+
+def test_the_turning_sketch_closes_the_loop_around_a_simulated_head(simulator, tmp_path):
+    elf, output = built("TurnHead", tmp_path)
+    assert [line for line in output.splitlines() if "warning" in line and str(LIBRARY) in line] == []
+    head, array = example_head()
+    localizer = Localizer(array=array)
+    reader = sentences.Reader()
+    log = []
+    with subprocess.Popen([simulator, elf, "0"], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as uno:
+        while head.t < 8:
+            lines = [
+                sentences.direction(
+                    0, each.azimuth_deg, each.confidence, each.elevation_deg, each.bearing_deg
+                )
+                for each in localizer.process(head.listen(256))
+            ]
+            uno.stdin.write(b"%d %s" % (round(1000 * head.t), lines[0] if lines else b"-\n"))
+            uno.stdin.flush()
+            while (event := uno.stdout.readline().split())[1] != b"done":
+                if event[1] == b"pulse":
+                    head.turn_to((int(event[2]) - 1500) / 10)
+                elif event[1] == b"sent":
+                    (heading,) = reader.feed(event[2] + b"\n")
+                    localizer.set_heading(heading.degrees, int(event[0]) / 1000)
+            log.append((head.t, head.heading_deg))
+    times_s, headings_deg = np.transpose(log)
+    assert headings_deg[(times_s > 2.5) & (times_s < 5)] == pytest.approx(90, abs=10)
+    assert headings_deg[times_s > 6.7] == pytest.approx(-20, abs=10)
+    assert headings_deg.min() > -30

@@ -43,6 +43,7 @@ def command(
     offset_deg: float | None,
     ignore: tuple[tuple[float, float] | str, ...],
     places: bool | None,
+    heading: Path | None,
     real_time: bool,
     node: str | None,
     voice_toward: float | str | None,
@@ -67,7 +68,7 @@ def command(
         raise click.UsageError(
             "--voice-toward needs somewhere to send the voice. Add --voice or --voice-source."
         )
-    outputs = Outputs(output_settings, node, source, real_time)
+    outputs = Outputs(output_settings, node, source, real_time, click.get_current_context().obj)
     lines = outputs.open_lines()
     if talkers is None:
         talkers = MAX_TALKERS if output_settings.has_odas_slots and smooth else 1
@@ -91,6 +92,7 @@ def command(
             places=False if places is False else _place_keeper(state, audio, classifier) or places,
             voice=output_settings.has_voice,
             voice_toward=voice_toward,
+            heading=heading,
             **audio.wiring,
         )
         mute = outputs.open_mute(state)
@@ -106,7 +108,7 @@ def command(
             outputs.open_streams(localizer, classifier, mute, stop) as streams,
         ):
             sinks = outputs.open_sinks(audio, localizer, mute, offset_deg, source_settings.is_mirrored)
-            Daemon(audio, localizer, lines, sinks, mute, explainer, stop, streams).run()
+            Daemon(audio, localizer, lines, sinks, mute, explainer, stop, streams, outputs.headings).run()
     return 128 + signal.SIGINT if signal.SIGINT in received else 0
 
 

@@ -32,7 +32,9 @@ _BAD_SAMPLES = "samples are not numbers"
 _POOR_FIT = "speech does not fit the calibrated room"
 _MOVED = "the device seems to have been moved"
 _BEYOND_REACH = "the delays do not fit the microphones"
+_STALE_HEADING = "the heading is stale"
 _CURES = {
+    _STALE_HEADING: "There are no bearings until the next. Give one every second or more often, also while it stays.",
     REFERENCE_IS_A_MICROPHONE: REFERENCE_CURE,
     _BEYOND_REACH: CHECK_WIRING,
     _BAD_SAMPLES: "They are skipped. For raw audio, check --format.",
@@ -85,6 +87,8 @@ class HealthWatch:
             problems += (_BEYOND_REACH,)
         if localizer.is_reference_a_microphone:
             problems += (REFERENCE_IS_A_MICROPHONE,)
+        if localizer.is_heading_stale:
+            problems += (_STALE_HEADING,)
         if localizer.is_moved:
             problems += (_MOVED,)
         fit = localizer.room_fit

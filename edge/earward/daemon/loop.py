@@ -29,6 +29,7 @@ from earward.sinks.lines import LineWriter
 from earward.sinks.publisher import Publisher
 
 if TYPE_CHECKING:
+    from earward.daemon.heading_inbox import HeadingInbox
     from earward.daemon.mute import MuteSwitch
     from earward.daemon.no_angle import NoAngleExplainer
     from earward.daemon.systemd import Notifier
@@ -61,12 +62,14 @@ class Daemon:
         explainer: "NoAngleExplainer | None" = None,
         stop: threading.Event | None = None,
         streams: "Iterable[AudioStream]" = (),
+        headings: "HeadingInbox | None" = None,
     ) -> None:
         self.stop = stop or threading.Event()
         self._source = source
         self._localizer = localizer
         self._mute = mute
         self._explainer = explainer
+        self._headings = headings
         self._lines = lines
         self._streams = tuple(streams)
         self._publisher = Publisher(lines, sinks, self.stop)
@@ -111,6 +114,9 @@ class Daemon:
             self._follow(self._mute)
         if self._explainer:
             self._explainer.hear(block.samples, self._is_muted)
+        if self._headings:
+            end_s = self._localizer.t + (block.lost_samples + len(block.samples)) / RATE_HZ
+            self._headings.hand_over(self._localizer, end_s, self._source.live)
         self._publish_events(self._listen(block))
         now = time.monotonic()
         if self._health.look(now, self._is_muted):

@@ -50,7 +50,7 @@ class Mounting:
                 math.degrees(offset_deg),
             )
         self._offset_deg = _wrap(offset_deg)
-        self._sign = -1 if mirrored else 1
+        self.sense = -1 if mirrored else 1  # of rotation: 1 if the model's is the published one
         self._whole_circle = whole_circle
         self._sectors_deg = [self._start_and_width(*sector) for sector in _sectors(ignore)]
 
@@ -79,7 +79,7 @@ class Mounting:
     def sector_of(self, model_deg: float) -> int | None:
         """The first that holds the angle."""
         for index, (start_deg, width_deg) in enumerate(self._sectors_deg):
-            if (self._sign * model_deg - start_deg) % 360 <= width_deg:
+            if (self.sense * model_deg - start_deg) % 360 <= width_deg:
                 return index
         return None
 
@@ -91,7 +91,7 @@ class Mounting:
         return bool(self._sectors_deg)
 
     def published(self, model_deg: float) -> float:
-        return _wrap(self._sign * model_deg + self._offset_deg)
+        return _wrap(self.sense * model_deg + self._offset_deg)
 
     def in_model_frame(self, published_deg: float) -> float:
-        return _wrap(self._sign * (published_deg - self._offset_deg))
+        return _wrap(self.sense * (published_deg - self._offset_deg))

@@ -126,6 +126,10 @@ class NetworkStage(Stage):
             self.model = self.model.for_device(device)
             self._last_window = None
 
+    def stop_skipping(self) -> None:
+        """For a device that may turn at any moment."""
+        self._skipper = None
+
     def process(self, step: Step) -> None:
         step.device = self.model.device
         if step.voice is None:

@@ -28,6 +28,7 @@ _FIRST_ATTEMPT_S = 2.5
 _WRITE_S = 2.0
 # A broker must answer an UNSUBSCRIBE, even of a topic that nobody uses (MQTT 3.1.1, 3.10.4).
 _PROBE_TOPIC = "probe"
+_HEADING_COMMAND = "heading/set"
 _LONGEST_NAME_BYTES = 4096  # Far over what a name may have, so that a longer one is refused, and not cut.
 
 
@@ -43,6 +44,7 @@ class MqttSink:
     restarted broker may have forgotten them. Those that a stalled broker missed are sent when it answers again.
 
     `discovery` is a topic and a payload. `discovery_for` makes those anew whenever the places change.
+    `on_heading` raises `ValueError` for a payload that is no heading.
     """
 
     def __init__(
@@ -53,11 +55,14 @@ class MqttSink:
         on_mute: Callable[[bool], object] | None = None,
         on_teach: Callable[[str], object] | None = None,
         discovery_for: Callable[[Places], tuple[str, str]] | None = None,
+        on_heading: Callable[[bytes], object] | None = None,
     ) -> None:
         self._broker = broker
         self._prefix = topic_prefix(node)
         self._on_mute = on_mute
         self._on_teach = on_teach
+        self._on_heading = on_heading
+        self._has_refused_a_heading = False
         self._discovery_for = discovery_for
         self._direction = SlowDirection()
         self._speaking = self._prefix + SPEAKING
@@ -83,6 +88,7 @@ class MqttSink:
         client.on_connect = self._on_connect
         client.message_callback_add(self._prefix + MUTE_COMMAND, self._on_mute_command)
         client.message_callback_add(self._prefix + TEACH_COMMAND, self._on_teach_command)
+        client.message_callback_add(self._prefix + _HEADING_COMMAND, self._on_heading_command)
         client.on_connect_fail = self._on_connect_fail
         client.on_disconnect = self._on_disconnect
         client.connect_async(broker.host, broker.port, _KEEPALIVE_S)
@@ -151,6 +157,8 @@ class MqttSink:
         if self._on_mute:
             client.subscribe(self._prefix + MUTE_COMMAND, qos=1)
         client.subscribe(self._prefix + TEACH_COMMAND, qos=1)
+        if self._on_heading:
+            client.subscribe(self._prefix + _HEADING_COMMAND, qos=0)
         self._probe.note_answer()
         with self._lock:
             self._held_back.update(self._retained)
@@ -179,6 +187,18 @@ class MqttSink:
             self._on_teach(name)
         else:
             log.warning("Places are off, so %s is ignored. Give --state, without --no-places.", message.topic)
+
+    def _on_heading_command(self, client: Client, userdata: Any, message: MQTTMessage) -> None:
+        if message.retain or not message.payload or not self._on_heading:  # A retained one may be of any age.
+            return
+        try:
+            self._on_heading(bytes(message.payload))
+        except ValueError:
+            if not self._has_refused_a_heading:  # They come many times a second.
+                said = message.payload[:40].decode(errors="replace")
+                cure = 'Send degrees, or {"time":UNIX_TIME,"heading_deg":DEGREES}.'
+                log.warning("%r on %s is ignored. %s", said, message.topic, cure)
+            self._has_refused_a_heading = True
 
     def _on_mute_command(self, client: Client, userdata: Any, message: MQTTMessage) -> None:
         word = message.payload[:20].decode(errors="replace").strip()

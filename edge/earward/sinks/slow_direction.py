@@ -29,6 +29,7 @@ class SlowDirection:
                 message.confidence,
                 message.time,
                 message.elevation_deg,
+                bearing_deg=message.bearing_deg,
             )
         return message if isinstance(message, Utterance) else None
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from earward.hardware.rotation import Rotation
 from earward.inference.posterior import AngleGrid
 
 # A choice: just under the 10 degrees that count as the same direction.
@@ -13,6 +14,7 @@ class Elevations:
 
     def __init__(self, grid: AngleGrid, memory: float) -> None:
         self._kept = 1 - 1 / memory
+        self._angles_deg = grid.angles_deg
         self._cell_deg = 360 / len(grid.angles_deg)
         # Only circles have elevations.
         cells_deg = np.arange(len(grid.angles_deg))[:, None] * self._cell_deg - 180
@@ -24,6 +26,10 @@ class Elevations:
             weights = probabilities + np.float32(1e-9)
             earlier = 0 if self._sums is None else self._sums * self._kept ** np.minimum(30 * weights, 1)
             self._sums = earlier + np.array((weights * elevations_deg, weights))
+
+    def turn(self, rotation: Rotation) -> None:
+        if self._sums is not None:
+            self._sums = rotation.carried(self._sums, self._angles_deg)
 
     def at(self, azimuth_deg: float) -> float | None:
         """None for microphones in a line."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from earward.framing import STEP_S, VOTES
+from earward.hardware.rotation import Rotation
 from earward.inference.posterior import TOLERANCE_DEG, AngleGrid
 from earward.tracking.kalman import MOST_DOUBT_DEG, KalmanFilter
 
@@ -23,6 +24,9 @@ _RESTING_S = 0.35
 _SOUNDING_S = 1.0  # after a talker was last heard
 _LONGEST_LINGER = 1.5  # times `linger_s`, for a track that is alone,
 _LONGEST_LINGER_IN_COMPANY = 1.9  # and for one that others may have drowned out
+_MOST_SLACK_DEG = 70.0
+_SLACK_KEPT = 0.8  # at each step in which the track is heard
+_CAPTURING = 0.7  # the confidence of a window that draws a track with slack to it
 _TINY = 1e-9
 _KEPT_LAYOUTS = 16
 
@@ -71,6 +75,7 @@ class Track:
     recent_strength: float = 0.0  # and within the short one
     sure: float = 0.0  # those that place it within 10 degrees,
     claimed: float = 1e-6  # out of these
+    slack_deg: float = 0.0  # by which a turn of the device may have left it off its talker
 
     @property
     def azimuth_deg(self) -> float:
@@ -167,6 +172,31 @@ class MultiTargetTracker:
     def _find_odds_of_tracks(self, cells: tuple[int, ...]) -> np.ndarray:
         return 1 + self._settings.track_odds * self._near[list(cells)].max(axis=0, initial=0)
 
+    def turn(self, rotation: Rotation) -> None:
+        """What has always sounded in an ignored sector is taken to turn with the device, as its motors do."""
+        self._histograms = rotation.carried(self._histograms, self._grid.angles_deg)
+        for track in (*self.tracks, *self._past):
+            if track.id or self.counts(track):
+                self._move(track, float(rotation.after(track.azimuth_deg)))
+                track.slack_deg = min(track.slack_deg + rotation.slack_deg, _MOST_SLACK_DEG)
+
+    def _move(self, track: Track, azimuth_deg: float) -> None:
+        track.motion.azimuth_deg = azimuth_deg
+        track.cell = self._cell(azimuth_deg)
+
+    def _catch_up(self, probabilities: np.ndarray) -> None:
+        """Speech that is near no track draws the nearest to it, if a turn may have left that so far off."""
+        azimuth_deg, confidence = self._grid.locate(probabilities)
+        apart_deg = self._apart_deg[self._cell(azimuth_deg)]
+        nearest = min(self.tracks, key=lambda each: apart_deg[each.cell])
+        beyond_deg = apart_deg[nearest.cell] - self._settings.near_deg
+        if (
+            confidence >= _CAPTURING
+            and 0 < beyond_deg < nearest.slack_deg
+            and self._is_counted[self._cell(azimuth_deg)]
+        ):
+            self._move(nearest, azimuth_deg)
+
     def update(
         self, t: float, vote_weights: np.ndarray | None = None, probabilities: np.ndarray | None = None
     ) -> None:
@@ -179,6 +209,8 @@ class MultiTargetTracker:
             track.motion.advance(settings.acceleration_deg, t - track.heard_at < settings.coasting_s)
             track.cell = self._cell(track.azimuth_deg)
         if vote_weights is not None and probabilities is not None:
+            if any(each.slack_deg >= 1 for each in self.tracks):
+                self._catch_up(probabilities)
             free = self._associate(t, vote_weights, probabilities)
             self._histograms[0] += vote_weights + _TINY
             self._histograms[1:] += free + _TINY
@@ -216,6 +248,7 @@ class MultiTargetTracker:
                 continue
             if claim > settings.active:
                 track.heard_at = t
+                track.slack_deg *= _SLACK_KEPT
             width = max(second / weight - (moment / weight) ** 2, 0) + _LEAST_WIDTH_DEG**2
             variance = width * (settings.scatter * (1 + settings.trust_in_window) / weight) ** 2
             track.motion.correct(self._first_deg + cell * self._cell_deg + moment / weight, variance)

@@ -7,6 +7,7 @@ import numpy as np
 
 from earward.framing import STEP_S
 from earward.hardware.mounting import Mounting
+from earward.hardware.rotation import Rotation
 from earward.inference.classifier import Model
 from earward.messages import Estimate, Event, Talker
 from earward.step import Verdict, Window
@@ -46,6 +47,24 @@ class OneTalker:
         self._last_window: Window | None = None
         self._found = _Found(np.empty(0), 0.0, 0.0, None)
         self.talkers: tuple[Talker, ...] = ()  # during speech, the one, who has the id 1
+
+    def turn(self, rotation: Rotation) -> None:
+        """The device has turned since the last step."""
+        if not rotation.turn_deg:
+            return
+        for part in {self._tracker, self._utterances, self._elevations, self._estimate_elevations}:
+            if part:
+                part.turn(rotation)
+        mounting = self._mounting
+        self.talkers = tuple(
+            replace(
+                each,
+                azimuth_deg=mounting.published(
+                    float(rotation.after(mounting.in_model_frame(each.azimuth_deg)))
+                ),
+            )
+            for each in self.talkers
+        )
 
     def hear(self, window: Window, t: float) -> list[Event]:
         """Take the window that ends at `t`."""

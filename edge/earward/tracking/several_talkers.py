@@ -7,6 +7,7 @@ import numpy as np
 from earward.framing import STEP_S
 from earward.hardware.array import wrapped
 from earward.hardware.mounting import Mounting
+from earward.hardware.rotation import Rotation
 from earward.inference.classifier import Model
 from earward.inference.posterior import TOLERANCE_DEG
 from earward.messages import Estimate, Event, Speech, Talker, Talkers, Utterance
@@ -14,6 +15,7 @@ from earward.step import Verdict, Window
 from earward.tracking.elevations import Elevations
 from earward.tracking.multi_tracker import MultiTargetTracker, Track, TrackerSettings
 from earward.tracking.tracker import Dynamics, Likelihood
+from earward.tracking.turn_detector import TurnDetector
 from earward.tracking.utterances import LONGEST_S, PAUSE_S
 
 # Set by hand, unless a line says otherwise. `benchmarks/talkers.py --split train` shows their effect.
@@ -47,6 +49,8 @@ class SeveralTalkers:
         is_counted = ~np.array([mounting.ignores(each) for each in grid.angles_deg])
         self._tracker = MultiTargetTracker(grid, ceiling, is_counted, settings or TrackerSettings())
         self._elevations = Elevations(grid, 12)
+        self._turn_detector = TurnDetector(grid)
+        self._is_told_of_turn = False
         self._turns: dict[Track, _Turn] = {}
         self._dominant: Track | None = None
         self._spoke_at: float | None = None  # the last estimate, while there is speech
@@ -54,8 +58,36 @@ class SeveralTalkers:
         self._is_confirmed = False
         self.talkers: tuple[Talker, ...] = ()
 
+    def turn(self, rotation: Rotation) -> None:
+        """By its heading, the device has turned so since the last step."""
+        self._is_told_of_turn = True
+        if rotation.turn_deg:
+            self._follow(rotation)
+
+    def _follow(self, rotation: Rotation) -> None:
+        self._tracker.turn(rotation)
+        self._elevations.turn(rotation)
+        for turn in self._turns.values():
+            places = np.array(turn.places)
+            places[:, 0] = rotation.after(places[:, 0])
+            turn.places = places.tolist()
+
+    def _look_for_a_turn(self, window: Window | None, t: float) -> None:
+        votes = window.votes if window and not self._is_told_of_turn else None
+        rotation = self._turn_detector.update(votes)
+        # The votes of two who talk at once often look like the start of a turn, so then it has to be sure.
+        if rotation and (
+            rotation.turn_deg or sum(t - each.heard_at < _DROWNED_S for each in self._tracker.tracks) < 2
+        ):
+            self._follow(rotation)
+        elif not self._is_told_of_turn:
+            for track in self._tracker.tracks:
+                track.slack_deg = 0.0
+        self._is_told_of_turn = False
+
     def hear(self, window: Window, t: float) -> list[Event]:
         """Take the window that ends at `t`."""
+        self._look_for_a_turn(window, t)
         probabilities = self._likelihood.on_grid(window.probabilities)
         self._tracker.update(t, self._tracker.vote_weights(window.votes, probabilities), probabilities)
         self._elevations.hear(probabilities, window.elevations_deg)
@@ -72,6 +104,7 @@ class SeveralTalkers:
 
     def wait(self, t: float) -> list[Event]:
         """There is no speech at `t`."""
+        self._look_for_a_turn(None, t)
         self._tracker.update(t)
         return self._report(t)
 

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Protocol
 
 from earward.hardware.array import Array
+from earward.hardware.rotation import Rotation
 from earward.messages import Estimate, Event, Talker, Talkers, Utterance
 from earward.pipeline import Slot, Stage
 from earward.step import Gap, Step, Trust, Window
@@ -24,6 +25,8 @@ class EventTracker(Protocol):
 
     talkers: tuple[Talker, ...]
 
+    def turn(self, rotation: Rotation) -> None: ...
+
     def hear(self, window: Window, t: float) -> list[Event]: ...
 
     def wait(self, t: float) -> list[Event]: ...
@@ -38,6 +41,8 @@ class TrackStage(Stage):
         self._event_tracker = event_tracker
 
     def process(self, step: Step) -> None:
+        if step.rotation:
+            self._event_tracker.turn(step.rotation)
         window = step.tracked
         step.events += (
             self._event_tracker.hear(window, step.t) if window else self._event_tracker.wait(step.t)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from earward.framing import STEP_S, WINDOW_S
+from earward.hardware.rotation import Rotation
 from earward.inference.posterior import CIRCLE_DEG, HALF_CIRCLE_DEG, AngleGrid
 
 GRID = AngleGrid(HALF_CIRCLE_DEG)
@@ -91,6 +92,10 @@ class Tracker:
         # A window shows where the talker was at its middle, and `t` is its end.
         self._lags_deg = np.repeat(np.array(speeds, np.float32) * WINDOW_S / 2, cells)
         self._belief = self._prior
+
+    def turn(self, rotation: Rotation) -> None:
+        belief = rotation.carried(self._belief, self._grid.angles_deg) + np.float32(1e-12)
+        self._belief = belief / belief.sum()
 
     def update(self, likelihood: np.ndarray, steps: int = 1) -> tuple[float, float]:
         """Take a window that ends `steps` after the last one, and return the angle and its confidence."""

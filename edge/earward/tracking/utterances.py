@@ -6,6 +6,7 @@ import numpy as np
 
 from earward.framing import STEP_S
 from earward.hardware.mounting import Mounting
+from earward.hardware.rotation import Rotation
 from earward.inference.posterior import AngleGrid
 from earward.messages import Speech, Utterance
 from earward.tracking.tracker import GRID
@@ -106,6 +107,14 @@ class Utterances:
             self._turn = self._rival or _Turn(t)
             self._rival = None
         return messages
+
+    def turn(self, rotation: Rotation) -> None:
+        """The device has turned, and what was heard so far stays where it is in the room."""
+        for each in (self._turn, self._rival):
+            if each is not None and each.windows:
+                each.azimuth_deg = float(rotation.after(each.azimuth_deg))
+                own = rotation.of_source(self._grid.angles_deg[each.log_likelihood.argmax()])
+                each.log_likelihood = own.carried(each.log_likelihood, self._grid.angles_deg)
 
     def wait(self, t: float) -> list[Speech | Utterance]:
         """There is no speech at `t`."""

@@ -18,7 +18,7 @@ _UTTERANCE_SEGMENTS = 5  # at most
 _CLUSTERED = 200  # utterances of a long recording, and as many again of those that resemble none of them
 _FAMILIAR = 0.5  # the cosine with a cluster's mean, from which an utterance resembles it
 _LEAST_SHARE = 0.001  # of all speech, for a talker. It keeps a long recording's stray sounds from counting.
-_LEAST_UNCLEAR_SHARE = 0.03
+_LEAST_UNCLEAR_SHARE = 0.02
 _LEAST_SHARE_IN_LINE = 0.02  # of what the other talker in that direction says
 _MOST_SEATS = 32
 
@@ -165,10 +165,7 @@ class SeatFinder:
         angles_deg = self._grid.angles_deg
         azimuths_deg = np.array([each.azimuth_deg for each in segments])
         steps = np.array([each.steps for each in segments])
-        fewest_steps = max(
-            settings.fewest_unclear_steps, _LEAST_UNCLEAR_SHARE * settings.overlapped_weight * steps.sum()
-        )
-        steps[[each.purity < settings.clear_purity for each in segments]] *= settings.overlapped_weight
+        fewest_steps = max(settings.fewest_unclear_steps, _LEAST_UNCLEAR_SHARE * steps.sum())
         is_near = np.array(
             [self._grid.apart_deg(azimuths_deg, each) < settings.near_deg for each in angles_deg]
         )

@@ -24,8 +24,7 @@ class DiarizationSettings:
     widest_deg: float = 40.0  # No two that are farther apart are merged.
     fewest_steps: float = 7.0  # of a talker,
     fewest_steps_in_line: float = 20.0  # of one in the direction of another who says more,
-    fewest_unclear_steps: float = 4.5  # and of one who is never heard clearly,
-    overlapped_weight: float = 0.6  # among which those under another talker count for so much
+    fewest_unclear_steps: float = 4.5  # and of one who is never heard clearly.
     unclear_apart_deg: float = 26.0  # Such a one needs a direction of their own.
 
     near_deg: float = 13.0  # the width of a talker's claim on the votes

@@ -51,9 +51,8 @@ static const char *read_number(const char *at, uint8_t decimals, uint16_t limit,
 static const char *read_angle(const char *at, uint16_t limit, int16_t *decideg)
 {
     const bool negative = at[1] == '-';
-    uint16_t value;
-    at = read_number(at + negative, 1, limit, &value);
-    if (at) *decideg = (int16_t)(negative ? -(int16_t)value : (int16_t)value);
+    at = read_number(at + negative, 1, limit, (uint16_t *)decideg);
+    if (at && negative) *decideg = (int16_t)-*decideg;
     return at;
 }
 
@@ -68,7 +67,7 @@ static earward_event parse(earward_parser *parser, uint8_t length)
         return EARWARD_NOTHING;
     }
 
-    uint16_t sequence, value, confidence;
+    uint16_t sequence, value;
     at = read_number(at, 0, UINT16_MAX, &sequence);
     if (!at || *at != ',') return EARWARD_REJECTED;
 
@@ -82,13 +81,19 @@ static earward_event parse(earward_parser *parser, uint8_t length)
     int16_t azimuth;
     at = read_angle(at, 1800, &azimuth);
     if (!at || *at != ',') return EARWARD_REJECTED;
-    at = read_number(at, 2, 100, &confidence);
+    at = read_number(at, 2, 100, &value);
     if (!at) return EARWARD_REJECTED;
     parser->sequence = sequence;
     parser->azimuth_decideg = azimuth;
-    parser->confidence_percent = (uint8_t)confidence;
+    parser->confidence_percent = (uint8_t)value;
     parser->elevation_decideg = 0;
     parser->has_elevation = *at == ',' && read_angle(at, 900, &parser->elevation_decideg);
+    if (*at == ',') {
+        do at++; /* over the elevation, which may be empty */
+        while (*at != ',' && *at != '*');
+    }
+    parser->bearing_decideg = 0;
+    parser->has_bearing = *at == ',' && read_angle(at, 1800, &parser->bearing_decideg);
     return EARWARD_DIRECTION;
 }
 

@@ -39,6 +39,8 @@ typedef struct {
     bool muted;                 /* by anyone: this link, the button or another client */
     int16_t elevation_decideg;  /* upward, -900 to 900; 0 unless has_elevation */
     bool has_elevation;         /* only from an array whose microphones are not in a line */
+    int16_t bearing_decideg;    /* the direction in the frame of your heading, -1800 to 1800; 0 unless has_bearing */
+    bool has_bearing;           /* only while you send headings */
 
     /* The parser's own. */
     uint8_t length;
@@ -46,6 +48,11 @@ typedef struct {
 } earward_parser;
 
 earward_event earward_feed(earward_parser *parser, uint8_t byte);
+
+/* If the microphones turn, send their heading 20 times a second or more, also while it stays the same.
+ * It is in tenths of a degree, clockwise seen from above. This writes the sentence, and returns `text`. */
+#define EARWARD_HEADING_SIZE 19
+char *earward_heading(char text[EARWARD_HEADING_SIZE], int16_t heading_decideg);
 
 #ifdef __cplusplus
 }

@@ -1,0 +1,1 @@
+"""For a device that turns, and is told its heading. See docs/robots.md."""
