@@ -9,8 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from devices import ADAPTED, AT_ONCE
+from earward.localizer import Localizer
 from earward_train.evaluation import WEIGHTED_SRP
+from earward_train.homes.head import EXAMPLE_BEARINGS_DEG, EXAMPLE_PAUSE_S, EXAMPLE_TURN_S, example_head
 from scoreboard import RESULTS, saved
+from turning import steer_by_azimuth, steer_by_example
 
 _CASES = {
     "r3vival, 68 mm": "Open pair of 68 mm, measured",
@@ -76,12 +79,33 @@ def labels(curves: Curves) -> Figure:
     return figure
 
 
+def turning_head() -> Figure:
+    """The example's loop is quick enough to run anew."""
+    figure, (axes,) = _panels(1, 3.2)
+    for number, bearing_deg in enumerate(EXAMPLE_BEARINGS_DEG):
+        start_s = EXAMPLE_PAUSE_S + number * (EXAMPLE_PAUSE_S + EXAMPLE_TURN_S)
+        label = None if number else "a talker, ±10 degrees"
+        span_s = [start_s, start_s + EXAMPLE_TURN_S]
+        axes.fill_between(span_s, bearing_deg - 10, bearing_deg + 10, color="0.87", label=label)
+    for steer, label, colour in (
+        (steer_by_azimuth, "steered by the azimuth", "C1"),
+        (steer_by_example, "steered by the bearing", "C0"),
+    ):
+        head, array = example_head()
+        steer(head, Localizer(array=array))
+        axes.plot(*np.transpose(head.log), color=colour, label=label)
+    axes.set(xlabel="seconds", ylabel="where the head points (degrees)", xlim=(0, None))
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
 def main(folder: Path) -> None:
     devices = saved("devices")["curves"]
     figures = {
         "error-by-angle": _by_case(devices, "angle", "degrees from broadside", _ERROR),
         "confidence": _by_case(devices, "confidence", "confidence", "share within 10 degrees"),
         "adaptation": adaptation(devices),
+        "turning-head": turning_head(),
         "labels": labels(saved("cold_start")["curves"]),
     }
     for name, figure in figures.items():

@@ -1,6 +1,6 @@
 """A device that turns, in simulated rooms: its bearings, its ids, a pair's front and back, and the example's loop."""
 
-import importlib.util
+import runpy
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -112,36 +112,23 @@ def ids(events: list[Event]) -> int:
     return len({talker.id for each in events if isinstance(each, Talkers) for talker in each.talkers})
 
 
-def example_loop() -> Callable[..., Iterator[Estimate]]:
-    spec = importlib.util.spec_from_file_location("turn_head", EXAMPLE)
-    assert spec and spec.loader
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module.follow_talkers
+def steer_by_example(head: SimulatedHead, localizer: Localizer) -> None:
+    list(runpy.run_path(str(EXAMPLE))["follow_talkers"](head, localizer))
 
 
-class LoggedHead(SimulatedHead):
-    def __init__(self, soundscape: Soundscape, heading_deg: float = 0.0) -> None:
-        super().__init__(soundscape)
-        self.heading_deg = heading_deg
-        self.turn_to(heading_deg)
-        self.log: list[tuple[float, float]] = []  # time and heading
-
-    def listen(self, frames: int) -> np.ndarray | None:
-        self.log.append((self.t, self.heading_deg))
-        return super().listen(frames)
+def steer_by_azimuth(head: SimulatedHead, localizer: Localizer) -> None:
+    """The loop that one would write without a heading."""
+    while (block := head.listen(_BLOCK)) is not None:
+        for estimate in localizer.process(block):
+            head.turn_to(head.heading_deg + estimate.azimuth_deg)
 
 
-def closed_loop(scene: Scene, side: int, has_heading: bool) -> tuple[float, float]:
+def closed_loop(
+    scene: Scene, side: int, steer: Callable[[SimulatedHead, Localizer], None]
+) -> tuple[float, float]:
     """From the first sound, the seconds until it stays within 10 degrees; and the overshoot."""
-    head = LoggedHead(scene.soundscape, scene.bearing_deg - 90 * side)
-    localizer = Localizer(array=scene.array, housing="open")
-    if has_heading:
-        list(example_loop()(head, localizer))
-    else:
-        while (block := head.listen(_BLOCK)) is not None:
-            for estimate in localizer.process(block):
-                head.turn_to(head.heading_deg + estimate.azimuth_deg)
+    head = SimulatedHead(scene.soundscape, scene.bearing_deg - 90 * side)
+    steer(head, Localizer(array=scene.array, housing="open"))
     times_s, headings_deg = np.transpose(head.log)
     beyond_deg = side * (headings_deg - scene.bearing_deg)
     return times_s[np.abs(beyond_deg) > _WITHIN_DEG][-1] - _SILENCE_S, max(beyond_deg.max(), 0)
@@ -171,8 +158,8 @@ def measure(scene: Scene) -> Iterator[tuple[str, float]]:
     yield "ids without a heading, at 120 degrees a second", ids(listened(scene, fast, None, talkers=4))
     slow = turning(-60 * side, 120 * side, 60)
     yield "ids without a heading, at 60 degrees a second", ids(listened(scene, slow, None, talkers=4))
-    for has_heading, name in ((True, "the example"), (False, "steering by the azimuth")):
-        settled_s, overshoot_deg = closed_loop(scene, side, has_heading)
+    for steer, name in ((steer_by_example, "the example"), (steer_by_azimuth, "steering by the azimuth")):
+        settled_s, overshoot_deg = closed_loop(scene, side, steer)
         yield f"{name}: seconds to stay within 10 degrees", settled_s
         yield f"{name}: overshoot", overshoot_deg
     for half_deg in (0, 180) if scene.array.is_line else ():

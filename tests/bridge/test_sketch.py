@@ -130,7 +130,6 @@ def test_the_turning_sketch_closes_the_loop_around_a_simulated_head(simulator, t
     head, array = example_head()
     localizer = Localizer(array=array)
     reader = sentences.Reader()
-    log = []
     with subprocess.Popen([simulator, elf, "0"], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as uno:
         while head.t < 8:
             lines = [
@@ -147,8 +146,7 @@ def test_the_turning_sketch_closes_the_loop_around_a_simulated_head(simulator, t
                 elif event[1] == b"sent":
                     (heading,) = reader.feed(event[2] + b"\n")
                     localizer.set_heading(heading.degrees, int(event[0]) / 1000)
-            log.append((head.t, head.heading_deg))
-    times_s, headings_deg = np.transpose(log)
+    times_s, headings_deg = np.transpose(head.log)
     assert headings_deg[(times_s > 2.5) & (times_s < 5)] == pytest.approx(90, abs=10)
     assert headings_deg[times_s > 6.7] == pytest.approx(-20, abs=10)
     assert headings_deg.min() > -30

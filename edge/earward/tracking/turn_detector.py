@@ -25,7 +25,7 @@ _SUSPECTED = 0.15  # from which the tracks get slack, but are not moved
 _SLOWEST = 1.2  # The tracks follow a slower turn by themselves, as they do a walker.
 _COASTING_STEPS = 12  # for which a turn is taken to go on in a pause
 # Times a step's turn, since it may have begun earlier, or stopped, or reversed. A line is slower to notice one.
-_SLACK = 2.0
+_SLACK = 3.0
 _LINE_SLACK = 6.0
 
 

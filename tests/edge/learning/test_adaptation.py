@@ -124,13 +124,14 @@ def test_the_first_words_after_a_restart_do_not_undo_a_stored_skew(start_s):
 
 @cache
 def _whole():
-    samples = conversation()[:130_000]
+    """Three turns, since a size is believed only once it has shown from two directions."""
+    samples = conversation()[:200_000]
     localizer = Localizer(spacing_mm=SPACING_MM)
     return samples, localizer.events(samples), localizer.device
 
 
-@settings(max_examples=8)
-@given(st.lists(st.integers(0, 130_000), max_size=60))
+@settings(max_examples=6)
+@given(st.lists(st.integers(0, 200_000), max_size=60))
 def test_what_is_learned_does_not_depend_on_block_sizes(cuts):
     samples, events, device = _whole()
     localizer = Localizer(spacing_mm=SPACING_MM)

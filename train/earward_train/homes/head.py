@@ -92,11 +92,12 @@ def _seat_of(speaker: Speaker, room: Room) -> Seat:
 class SimulatedHead:
     """Time passes as it is listened to. Its servo turns at up to 120 degrees a second, and eases into its target."""
 
-    def __init__(self, soundscape: Soundscape) -> None:
+    def __init__(self, soundscape: Soundscape, heading_deg: float = 0.0) -> None:
         self._soundscape = soundscape
         self._frame = 0
-        self._target_deg = 0.0
-        self.heading_deg = 0.0  # clockwise, as its encoder reads it
+        self._target_deg = heading_deg
+        self.heading_deg = heading_deg  # clockwise, as its encoder reads it
+        self.log: list[tuple[float, float]] = []  # the time and the heading before each block
 
     @property
     def t(self) -> float:
@@ -109,6 +110,7 @@ class SimulatedHead:
         """The next `(frames, microphones)`, or None when the scene is over."""
         if self._frame + frames > self._soundscape.frames:
             return None
+        self.log.append((self.t, self.heading_deg))
         headings_deg = np.empty(frames)
         for start in range(0, frames, _SERVO_SAMPLES):
             own = headings_deg[start : start + _SERVO_SAMPLES]
