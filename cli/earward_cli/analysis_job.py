@@ -9,16 +9,19 @@ from pathlib import Path
 import click
 
 from earward.audio.sources import SourceSettings
-from earward.errors import AudioError, EarwardError, PlaceError
-from earward.files import write_atomically
+from earward.errors import AudioError, EarwardError, PlaceError, SettingsError
+from earward.files import scratch_folder, write_atomically
+from earward.hardware.array_boards import AUTO
+from earward.hardware.array_file import array_file_in
 from earward.tools.analysis import tables
 from earward.tools.analysis.analyzer import Analyzer
 from earward.tools.analysis.first_pass import learn_device, learn_spacing_and_device
 from earward.tools.analysis.naming import TaughtPlaces
-from earward.tools.analysis.outputs import Outputs, recordings_in, stems_of
+from earward.tools.analysis.outputs import Outputs, is_a_voice, recordings_in, stems_of
 from earward.tools.analysis.page import page, summary
 from earward.tools.analysis.recording import Recording, open_recording
 from earward.tools.analysis.result import Analysis
+from earward_cli.array_choice import with_array
 from earward_cli.model_options import hardware_of, open_model
 from earward_cli.progress import Passes, progress_of
 
@@ -53,10 +56,18 @@ def _held_back_warnings() -> Iterator[list[str]]:
             logger.propagate = True
 
 
+def _cause_of(error: EarwardError | OSError, path: Path) -> str:
+    if isinstance(error, EarwardError):
+        return str(error)
+    return f"{path}: {error.strerror or error}. Check its name, the permissions of -o and the free space."
+
+
 @dataclass(frozen=True, kw_only=True)
 class AnalysisJob:
     folder: Path
     source_settings: SourceSettings
+    finds_arrays: bool  # for --array auto: each recording has its own beside it
+    swap: bool
     model: Path | None
     spacing_mm: float | None
     housing: str | None
@@ -71,6 +82,8 @@ class AnalysisJob:
 
     def run(self, sources: Sequence[Path]) -> bool:
         """Returns whether all went well. Each failure gets its line, and stops no other recording."""
+        with scratch_folder(self.folder):
+            pass  # A folder that cannot be written to shows now, and not after an hour's work.
         paths = []
         is_whole = True
         for source in sources:
@@ -84,8 +97,8 @@ class AnalysisJob:
             title = path.name if len(stems) == 1 else f"{number} of {len(stems)}: {path.name}"
             try:
                 self._analyze(path, Outputs(self.folder, stem), tables.printable(title))
-            except EarwardError as error:
-                log.error("%s", tables.printable(str(error)))
+            except (EarwardError, OSError) as error:
+                log.error("%s", tables.printable(_cause_of(error, path)))
                 is_whole = False
         return is_whole
 
@@ -94,12 +107,16 @@ class AnalysisJob:
         with (
             _held_back_warnings() as warnings,
             progress_of(title) as passes,
-            open_recording(path, self.source_settings, self.folder) as recording,
+            open_recording(path, self._settings_for(path), self.folder) as recording,
         ):
             analyzer = self._analyzer(recording, passes)
             analysis = analyzer.analyze(recording, passes.begin("finding the talkers", recording.duration_s))
             if self.voices:
                 self._write_voices(recording, analyzer, analysis, outputs, passes)
+        if not self.voices and any(map(is_a_voice, outputs.existing_voices())):
+            log.warning(
+                "%s is from an earlier analysis. Add --voices to renew it.", min(outputs.existing_voices())
+            )
         write_atomically(outputs.path(".rttm"), tables.rttm(analysis, outputs.stem))
         write_atomically(outputs.path(".csv"), tables.turn_table(analysis))
         write_atomically(outputs.path(".txt"), tables.audacity_labels(analysis))
@@ -109,6 +126,15 @@ class AnalysisJob:
         for warning in warnings:
             log.warning("%s", tables.printable(warning))
         click.echo(tables.printable(f"{path}: {summary(analysis)}. See {outputs.path('.html')}"))
+
+    def _settings_for(self, path: Path) -> SourceSettings:
+        if not self.finds_arrays:
+            return self.source_settings
+        if array_file_in(path.parent) is None:
+            raise SettingsError(
+                f"There is no mics.csv beside {path}. Put one there, or give --array a file or a board."
+            )
+        return with_array(self.source_settings, AUTO, self.swap, str(path), self.model)
 
     def _analyzer(self, recording: Recording, passes: Passes) -> Analyzer:
         with recording.open() as source:
@@ -147,4 +173,5 @@ class AnalysisJob:
             advance = passes.begin("separating the voices", recording.duration_s)
             write_voices(recording, analyzer, analysis, paths, advance)
         for outdated in set(outputs.existing_voices()) - set(paths):
-            outdated.unlink()
+            if is_a_voice(outdated):
+                outdated.unlink()

@@ -67,14 +67,13 @@ def _of_model(path: Path | None) -> Array | None:
 def with_array(
     settings: SourceSettings, wanted: str | None, swap: bool, source: str | None, model: Path | None
 ) -> SourceSettings:
-    """For a file, auto is the mics.csv beside it, and for a folder the one in it."""
+    """For a file, auto is the mics.csv beside it."""
     board = array_board(wanted) if wanted else None
     is_a_file = source not in (None, "-")
-    path = Path(source or "")
     if wanted == AUTO and source is None:
         board = _connected_array(settings.device)
         array = board.array
-    elif wanted == AUTO and is_a_file and (beside := array_file_in(path if path.is_dir() else path.parent)):
+    elif wanted == AUTO and is_a_file and (beside := array_file_in(Path(source or "").parent)):
         array = find_array(beside)
     elif wanted is None:
         array = _of_model(model)

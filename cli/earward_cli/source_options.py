@@ -103,12 +103,15 @@ def _first(source: str | tuple[str, ...] | None) -> str | None:
 
 def source_options(function: Callable[..., Any]) -> Callable[..., Any]:
     """Add the options to a command, which receives them as one `source_settings: SourceSettings`."""
-    return _device_option(file_options(function))
+    return _device_option(_with_settings(function, resolves_auto=True))
 
 
 def file_options(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The same for a command that opens no microphone."""
+    """The same for a command that reads many files and no microphone. --array auto is left to it."""
+    return _with_settings(function, resolves_auto=False)
 
+
+def _with_settings(function: Callable[..., Any], resolves_auto: bool) -> Callable[..., Any]:
     @functools.wraps(function)
     def with_settings(
         *,
@@ -135,6 +138,9 @@ def file_options(function: Callable[..., Any]) -> Callable[..., Any]:
             channels,
             reference=reference,
         )
+        if array == "auto" and not resolves_auto:
+            refuse_with_array(array, pair=pair, spacing_mm=others.get("spacing_mm"))
+            return function(source_settings=settings, **others)
         if array is not None or others.get("model") is not None:
             from earward_cli.array_choice import with_array
 

@@ -9,6 +9,7 @@ import math
 import operator
 import os
 from collections.abc import Callable, Iterable
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -365,8 +366,13 @@ class Localizer:
         """Say where the front points, in degrees clockwise from any fixed zero. Directions then get a `bearing_deg`.
 
         `t` is its moment in seconds of audio, by default the end of the last block. Give headings before the audio
-        that they go with, if you can, and at least every 2 s. Call it from the thread that gives the blocks.
+        that they go with, if you can, and five or more a second. Call it from the thread that gives the blocks.
         """
+        t = self.t if t is None else t
+        if not all(isinstance(each, Real) and math.isfinite(each) for each in (heading_deg, t)):
+            raise SettingsError(
+                f"The heading {heading_deg!r} at {t!r} s is not a number. Give degrees and seconds."
+            )
         if self._heading is None:
             from earward.turning import stages
 
@@ -374,7 +380,7 @@ class Localizer:
             self.pipeline.add(self._heading)
             self.pipeline.add(stages.BearingStage(self.mounting))
             self._network.stop_skipping()
-        self._heading.headings.add(self.t if t is None else float(t), float(heading_deg))
+        self._heading.headings.add(float(t), float(heading_deg))
 
     @property
     def is_heading_stale(self) -> bool:

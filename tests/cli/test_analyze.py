@@ -233,7 +233,7 @@ def test_channels_that_hold_no_direction_get_their_cause_and_no_talkers(shared_d
     )
     done = earward("analyze", *files, "-o", tmp_path / "out")
     causes = ("Crossed (XY)", "a codec has lost the direction", "one card's clock")
-    assert (done.returncode, done.stdout, (tmp_path / "out").exists()) == (1, "", False)
+    assert (done.returncode, done.stdout, list((tmp_path / "out").iterdir())) == (1, "", [])
     assert all(cause in line for cause, line in zip(causes, done.stderr.splitlines(), strict=True))
 
 
@@ -270,3 +270,69 @@ def test_a_terminal_shows_a_progress_bar(tmp_path):
                 shown += os.read(screen, 4096)
     os.close(screen)
     assert process.returncode == 0 and b"[red]take.wav, finding the talkers" in shown and b"%" in shown
+
+
+def test_each_recording_takes_the_array_that_lies_beside_it(tmp_path, caplog):
+    square = Array.ring(4, 0.08)
+    for name, sign in (("a", 1), ("b", -1), ("c", None)):
+        written(tmp_path / name / f"{name}.wav", talk_around(square, 50))
+        if sign:
+            rows = (f"{channel},{sign * x},{sign * y}" for channel, (x, y, _) in enumerate(square.places_mm))
+            (tmp_path / name / "mics.csv").write_text("\n".join(("channel,x_mm,y_mm", *rows)))
+    assert analyze(tmp_path, "--array", "auto", "-o", tmp_path) == 1
+    found_deg = [turns_in(tmp_path / f"{name}.csv")[0]["azimuth_deg"] for name in "ab"]
+    assert found_deg == pytest.approx([50, -130], abs=3) and "no mics.csv beside" in caplog.text
+
+
+def test_a_result_that_cannot_be_written_stops_no_other_and_no_recording_is_removed(tmp_path, caplog):
+    for name in ("a.wav", "b" * 251 + ".wav", "c.wav", "c.talker7.wav"):
+        written(tmp_path / name, two_talkers()[:48000])
+    (tmp_path / "a.csv").mkdir()
+    assert analyze(tmp_path, *SPACING, "--voices", "--force", "-o", tmp_path) == 1
+    assert {each.name for each in tmp_path.glob("*.html")} == {"c.html", "c.talker7.html"}
+    assert "a.csv is a folder" in caplog.text and "too long" in caplog.text
+    assert (tmp_path / "c.talker7.wav").exists()
+
+
+def test_a_video_keeps_its_times_and_its_name_and_a_cut_is_remarked_on(tmp_path, caplog):
+    recording = written(tmp_path / "take.wav", two_talkers())
+    ffmpeg(
+        "-f",
+        "lavfi",
+        "-i",
+        "color=s=32x32:r=2:d=9",
+        "-itsoffset",
+        2,
+        "-i",
+        recording,
+        "-c:a",
+        "flac",
+        tmp_path / "late.mkv",
+    )
+    whole = (tmp_path / "late.mkv").read_bytes()
+    (tmp_path / "cut.mkv").write_bytes(whole[: len(whole) // 2])
+    assert analyze(tmp_path / "late.mkv", tmp_path / "cut.mkv", *SPACING, "-o", tmp_path) == 0
+    assert [each["start_s"] for each in turns_in(tmp_path / "late.csv")] == pytest.approx([3, 6.5], abs=0.25)
+    assert ["is cut off" in (tmp_path / name).read_text() for name in ("late.html", "cut.html")] == [
+        False,
+        True,
+    ]
+    assert analyze(tmp_path / "late.mkv", "--pair", "0,3", "-o", tmp_path / "other") == 1
+    assert "late.mkv has" in caplog.records[-1].getMessage()
+
+
+def test_speech_that_belongs_to_no_seat_is_remarked_on(shared_data, tmp_path, caplog):
+    folder = shared_data / "field-2"
+    assert analyze(folder / "robot-turns.flac", "--array", folder / "square.csv", "-o", tmp_path) == 0
+    turns = turns_in(tmp_path / "robot-turns.csv")
+    assert (
+        sum(each["end_s"] - each["start_s"] for each in turns) > 3.6 or "belongs to no talker" in caplog.text
+    )
+
+
+def test_a_ceiling_invents_no_direction(tmp_path):
+    recording = written(
+        tmp_path / "two.wav", np.vstack((hush(1), talk(-40, 3), hush(0.5), talk(35, 2), hush(1)))
+    )
+    assert analyze(recording, *SPACING, "--talkers", 1, "-o", tmp_path) == 0
+    assert [each["azimuth_deg"] for each in turns_in(tmp_path / "two.csv")] == pytest.approx([-40], abs=5)

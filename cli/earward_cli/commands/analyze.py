@@ -67,9 +67,12 @@ def command(
         raise click.UsageError(
             f"{names[0][:80]!r} is no sector such as -60:-30. If it is a place, give --state its folder."
         )
+    given = click.get_current_context().params
     job = AnalysisJob(
         folder=output,
         source_settings=source_settings,
+        finds_arrays=given["array"] == "auto",
+        swap=given["swap"],
         model=model,
         spacing_mm=spacing_mm,
         housing=housing,

@@ -34,7 +34,7 @@ _MOVED = "the device seems to have been moved"
 _BEYOND_REACH = "the delays do not fit the microphones"
 _STALE_HEADING = "the heading is stale"
 _CURES = {
-    _STALE_HEADING: "There are no bearings until the next. Give one every second or more often, also while it stays.",
+    _STALE_HEADING: "There are no bearings until the next. Give five or more a second, also while it stays.",
     REFERENCE_IS_A_MICROPHONE: REFERENCE_CURE,
     _BEYOND_REACH: CHECK_WIRING,
     _BAD_SAMPLES: "They are skipped. For raw audio, check --format.",

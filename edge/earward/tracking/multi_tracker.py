@@ -26,7 +26,9 @@ _LONGEST_LINGER = 1.5  # times `linger_s`, for a track that is alone,
 _LONGEST_LINGER_IN_COMPANY = 1.9  # and for one that others may have drowned out
 _MOST_SLACK_DEG = 70.0
 _SLACK_KEPT = 0.8  # at each step in which the track is heard
-_CAPTURING = 0.7  # the confidence of a window that draws a track with slack to it
+# The confidence of a window that draws a track with slack to it. A turn that is only suspected needs more.
+_CAPTURING_IN_A_KNOWN_TURN = 0.4
+_CAPTURING = 0.7
 _TINY = 1e-9
 _KEPT_LAYOUTS = 16
 
@@ -144,6 +146,7 @@ class MultiTargetTracker:
         self._claims = lru_cache(_KEPT_LAYOUTS)(self._find_claims)
         self._past: deque[Track] = deque(maxlen=_REMEMBERED)
         self._last_id = 0
+        self._capturing = _CAPTURING
         self.tracks: list[Track] = []
 
     def _cell(self, azimuth_deg: float) -> int:
@@ -172,8 +175,9 @@ class MultiTargetTracker:
     def _find_odds_of_tracks(self, cells: tuple[int, ...]) -> np.ndarray:
         return 1 + self._settings.track_odds * self._near[list(cells)].max(axis=0, initial=0)
 
-    def turn(self, rotation: Rotation) -> None:
+    def turn(self, rotation: Rotation, is_known: bool) -> None:
         """What has always sounded in an ignored sector is taken to turn with the device, as its motors do."""
+        self._capturing = _CAPTURING_IN_A_KNOWN_TURN if is_known else _CAPTURING
         self._histograms = rotation.carried(self._histograms, self._grid.angles_deg)
         for track in (*self.tracks, *self._past):
             if track.id or self.counts(track):
@@ -191,7 +195,7 @@ class MultiTargetTracker:
         nearest = min(self.tracks, key=lambda each: apart_deg[each.cell])
         beyond_deg = apart_deg[nearest.cell] - self._settings.near_deg
         if (
-            confidence >= _CAPTURING
+            confidence >= self._capturing
             and 0 < beyond_deg < nearest.slack_deg
             and self._is_counted[self._cell(azimuth_deg)]
         ):

@@ -65,7 +65,7 @@ class SeveralTalkers:
             self._follow(rotation)
 
     def _follow(self, rotation: Rotation) -> None:
-        self._tracker.turn(rotation)
+        self._tracker.turn(rotation, is_known=self._is_told_of_turn)
         self._elevations.turn(rotation)
         for turn in self._turns.values():
             places = np.array(turn.places)

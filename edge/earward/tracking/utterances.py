@@ -33,6 +33,7 @@ class _Turn:
         self.windows = 0
         self.azimuth_deg = 0.0  # of the latest window
         self.sure_windows = 0
+        self.was_carried = False  # by a turn of the device, perhaps into an ignored sector
         self.log_likelihood = np.zeros(1)
 
     @property
@@ -112,6 +113,7 @@ class Utterances:
         """The device has turned, and what was heard so far stays where it is in the room."""
         for each in (self._turn, self._rival):
             if each is not None and each.windows:
+                each.was_carried = True
                 each.azimuth_deg = float(rotation.after(each.azimuth_deg))
                 own = rotation.of_source(self._grid.angles_deg[each.log_likelihood.argmax()])
                 each.log_likelihood = own.carried(each.log_likelihood, self._grid.angles_deg)
@@ -141,7 +143,7 @@ class Utterances:
         weight = min(1.0, _INDEPENDENT_WINDOWS / turn.windows)
         probabilities = np.exp(weight * (turn.log_likelihood - turn.log_likelihood.max()))
         azimuth_deg, confidence = self._grid.locate(probabilities)
-        if self._mounting.ignores(azimuth_deg):
+        if self._mounting.ignores(azimuth_deg) and not turn.was_carried:
             return []
         published_deg = self._mounting.published(azimuth_deg)
         elevation_deg = self._elevations.at(azimuth_deg) if self._elevations else None

@@ -3,11 +3,13 @@
 import logging
 import math
 import re
+from itertools import pairwise
 from pathlib import Path
 
 from earward.errors import SettingsError
 from earward.table import DIGITS, Table, no_number, number_in
 from earward.text import read_text
+from earward.turning.headings import STALE_S
 
 log = logging.getLogger(__name__)
 
@@ -19,6 +21,7 @@ _PATTERNS = {"t": re.compile(DIGITS + "s?"), "heading_deg": re.compile(DIGITS + 
 # These are choices, not measurements.
 _LATEST_START_S = 86_400.0
 _RADIAN_ROWS = 10
+_STILL_DEG = 1.0
 
 
 def read_headings(path: Path) -> list[tuple[float, float]]:
@@ -43,7 +46,16 @@ def read_headings(path: Path) -> list[tuple[float, float]]:
         log.warning(
             "No heading in %s is beyond %.2g. They are taken as degrees, not as radians.", path, largest
         )
-    return sorted(by_time.items())
+    rows = sorted(by_time.items())
+    for (start_s, first_deg), (end_s, last_deg) in pairwise(rows):
+        if end_s - start_s > STALE_S and abs(math.remainder(last_deg - first_deg, 360)) > _STILL_DEG:
+            log.warning(
+                "%s has no row from t = %g to %g, so the device is taken to have turned evenly in between. "
+                "If it did not, add rows. If those are milliseconds, give seconds.",
+                *(path, start_s, end_s),
+            )
+            break
+    return rows
 
 
 def _number(path: Path, row: int, column: str, cell: str) -> float:

@@ -62,7 +62,7 @@ class HeadingStage(Stage):
     def process(self, step: Step) -> None:
         self.headings.forget_before(step.t)
         heading_deg = self.headings.at(step.t)
-        self.is_stale = heading_deg is None
+        self.is_stale = self.headings.is_stale(step.t)
         if heading_deg is None:
             self._last_deg = None
             return

@@ -78,6 +78,11 @@ def test_radians_are_remarked_on(tmp_path, caplog):
     assert read_headings(tmp_path / "headings.csv")[-1] == (11, 2.75) and "radians" in caplog.text
 
 
+def test_a_hole_in_which_the_heading_changes_is_remarked_on(tmp_path, caplog):
+    (tmp_path / "headings.csv").write_text("t,heading_deg\n0,10\n60,10\n61,20\n65,90\n")
+    assert len(read_headings(tmp_path / "headings.csv")) == 4 and "no row from t = 61 to 65" in caplog.text
+
+
 def test_payloads():
     assert parse_heading(b" -30\n") == parse_heading(b'{"heading_deg":-30}') == (-30, None)
     assert parse_heading(b'{"time":1798000000.25,"heading_deg":1e2,"more":[]}') == (100, 1798000000.25)

@@ -128,3 +128,15 @@ def test_the_example_turns_its_head_to_each_talker():
         [sys.executable, CHECKOUT / "firmware_bridge/examples/turn_head.py"], text=True
     )
     assert float(said.split()[-1].rstrip(".")) == pytest.approx(45, abs=5)
+
+
+def test_headings_that_stop_in_the_middle_of_a_turn_give_no_bearing_until_they_return():
+    localizer = told(Localizer(), swing_deg, until_s=1.9)
+    estimates = localizer.process(soundscape(PAIR).heard(0, swing_deg(TIMES_S)))
+    assert {each.bearing_deg for each in estimates if each.t > 2.3} == {None}
+    assert off_deg([each for each in estimates if each.t < 2.1]) < 6
+
+
+def test_an_utterance_that_the_turn_carries_into_an_ignored_sector_is_still_sent():
+    events = listened(PAIR, swing_deg, ignore=[(-70, -40)])
+    assert off_deg(3 * of_kind(Utterance, events)) < 8

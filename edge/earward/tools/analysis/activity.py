@@ -90,7 +90,8 @@ class Activity:
             for steps in self._joined(own_counts > 0, talker_counts > own_counts):
                 votes = self._votes[rows, steps]
                 if votes.sum() >= settings.turn_votes:
-                    direction = np.sum(votes * np.exp(1j * np.radians(self._toward_deg[rows, steps])))
+                    main = int(votes.sum(axis=1).argmax())
+                    direction = votes[main] @ np.exp(1j * np.radians(self._toward_deg[rows[main], steps]))
                     start_s = steps.start * STEP_S
                     end_s = max(steps.stop * STEP_S - settings.lag_s, start_s + 2 * STEP_S)
                     spans.append(Span(seat, start_s, end_s, float(np.angle(direction, deg=True))))

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from earward.framing import STEP_S
 from earward.hardware.mounting import Mounting
 from earward.inference.classifier import Model
 from earward.localizer import Localizer
+from earward.step import Verdict
 from earward.tools.analysis.activity import Activity, Span
 from earward.tools.analysis.fault_log import FaultLog
 from earward.tools.analysis.naming import TaughtPlaces
@@ -21,6 +23,10 @@ from earward.tools.analysis.settings import DiarizationSettings
 from earward.tracking.stages import MAX_TALKERS
 
 log = logging.getLogger(__name__)
+
+# These are choices, not measurements.
+_EDGE_STEPS = 3
+_NOTABLE_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -61,12 +67,31 @@ class Analyzer:
         ignored = [index for index, name in enumerate(names) if self.places and name in self.places.ignored]
         owners = finder.owners(seats, self.most_talkers, ignored)
         spans = Activity(segmenter.log, seats, self.settings).spans(owners) if seats else []
-        if not spans:
-            log.warning(
-                "No speech was found in %s. If there is some, run `earward doctor` on it.", recording.path
-            )
+        if not ignored:
+            _warn_of_missing_speech(recording, segmenter.log.verdicts, spans, bool(self.ignored_sectors))
         people, turns = _numbered(spans, seats, names, localizer.mounting, localizer.t)
         return Analysis(recording.path, localizer.t, self.model.array, localizer.mounting, people, turns)
+
+
+def _warn_of_missing_speech(
+    recording: Recording, verdicts: np.ndarray, spans: list[Span], has_sectors: bool
+) -> None:
+    is_speech = verdicts == Verdict.SURE
+    is_missing = is_speech.copy()
+    for span in spans:
+        is_missing[
+            max(round(span.start_s / STEP_S) - _EDGE_STEPS, 0) : round(span.end_s / STEP_S) + _EDGE_STEPS
+        ] = False
+    if not spans and not is_speech.any():
+        log.warning(
+            "No speech was found in %s. If there is some, run `earward doctor` on it.", recording.path
+        )
+    elif is_missing.sum() > _NOTABLE_SHARE * is_speech.sum() and not has_sectors:
+        log.warning(
+            "%.0f %% of the speech in %s belongs to no talker. It was too brief, or came from someone who moved, "
+            "or the microphones were turned.",
+            *(100 * is_missing.sum() / is_speech.sum(), recording.path),
+        )
 
 
 def _numbered(

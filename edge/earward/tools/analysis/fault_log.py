@@ -26,6 +26,11 @@ _LEAST_TRUSTED_SHARE = 0.5  # of the speech, for a fault to be only a warning
 _NOTABLE_SHARE = 0.1
 _HARMLESS = (Kind.CLIPPED, Kind.QUIET)  # to the direction
 _DOCTOR = "Run `earward doctor` on it for the cure."
+_CURES = {
+    Kind.IDENTICAL: "Give a recording in which each microphone has a channel of its own.",
+    Kind.DEAD: "Check that microphone and its gain or, if there are more channels, choose others with --pair.",
+    Kind.INVERTED: "Invert one of them in an audio editor.",
+}
 
 
 class FaultLog(Reader):
@@ -56,7 +61,8 @@ class FaultLog(Reader):
         return sum(self._speech_steps[each] for each in trusts) / max(self._speech_steps.total(), 1)
 
     def _cure(self, fault: Fault) -> str:
-        return firmware_cure(fault, self._source.board) or fault.cause or _DOCTOR
+        cause = firmware_cure(fault, self._source.board) or fault.cause
+        return f"{cause} {_CURES.get(fault.kind, '')}".strip() or _DOCTOR
 
     def report(self) -> None:
         """At the end. It raises if the recording holds no directions, and else warns of each fault."""

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from earward.audio.audio_file import find_audio
-from earward.errors import AudioError
+from earward.audio.audio_file import AudioFile, find_audio
+from earward.errors import AudioError, SettingsError
 from earward.files import refuse_overwrite
 from earward.tools.analysis.recording import FFMPEG_SUFFIXES
 
@@ -22,11 +22,19 @@ _STEMS: tuple[Callable[[Path], str], ...] = (
 )
 
 
+def is_a_voice(path: Path) -> bool:
+    """Of an earlier analysis. A recording that merely has such a name has more channels."""
+    try:
+        return _VOICE.fullmatch(path.name) is not None and AudioFile(path).channels == 1
+    except AudioError:
+        return False
+
+
 def recordings_in(path: Path) -> list[Path]:
     """A file itself, or those in and below a folder, but for the voices of an earlier analysis."""
     if not path.is_dir():
         return [path]
-    found = [each for each in find_audio(path, FFMPEG_SUFFIXES) if not _VOICE.fullmatch(each.name)]
+    found = [each for each in find_audio(path, FFMPEG_SUFFIXES) if not is_a_voice(each)]
     if not found:
         raise AudioError(f"{path} holds no audio or video files. Give a recording, or a folder of them.")
     return found
@@ -62,4 +70,6 @@ class Outputs:
 
     def refuse_overwrite(self, with_voices: bool, force: bool) -> None:
         for path in (*map(self.path, _SUFFIXES), *(self.existing_voices() if with_voices else ())):
+            if path.is_dir():
+                raise SettingsError(f"{path} is a folder. Move it, or give -o another folder.")
             refuse_overwrite(path, force)

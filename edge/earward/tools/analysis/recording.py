@@ -1,5 +1,6 @@
 """Recordings as users have them: files and folders, of audio or of video. Each can be read several times."""
 
+import logging
 import shutil
 import subprocess
 from collections.abc import Callable, Iterator
@@ -17,6 +18,8 @@ from earward.errors import AudioError
 from earward.files import scratch_folder
 from earward.framing import RATE_HZ, STEP_SAMPLES
 
+log = logging.getLogger(__name__)
+
 FFMPEG_SUFFIXES = ".m4a .aac .mp4 .m4v .mov .mkv .mka .webm .avi .mts .m2ts .3gp .wma .wmv .ac3 .wv".split()  # noqa: SIM905
 
 BLOCK_SAMPLES = 80 * STEP_SAMPLES  # A choice: a sentence or two.
@@ -33,7 +36,10 @@ class Recording:
     duration_s: float
 
     def open(self) -> Source:
-        source = open_source(str(self.decoded), self.settings)
+        try:
+            source = open_source(str(self.decoded), self.settings)
+        except AudioError as error:
+            raise AudioError(str(error).replace(str(self.decoded), str(self.path))) from error
         source.name = str(self.path)
         return source
 
@@ -104,13 +110,19 @@ def _converted(path: Path, kind: str, folder: Path) -> AudioFile:
     # A playlist could otherwise make ffmpeg fetch from the network.
     reading = ["-protocol_whitelist", "file", "-i", f"file:{path}"]
     writing = ["-map", "0:a:0", "-ar", str(RATE_HZ), "-c:a", "pcm_s24le", "-rf64", "auto", f"file:{target}"]
-    command = ["ffmpeg", "-nostdin", "-loglevel", "error", *reading, *writing]
+    # Silence fills a late start and any gap, so that the times are those that a player shows.
+    timing = ["-af", "aresample=async=1:first_pts=0"]
+    command = ["ffmpeg", "-nostdin", "-loglevel", "error", *reading, *timing, *writing]
     result = subprocess.run(command, capture_output=True, text=True, errors="replace")
     if "matches no streams" in result.stderr:
         raise AudioError(f"{path} has no sound track. Give a recording with sound.")
     if result.returncode:
         said = result.stderr.strip().rpartition(": ")[2].rstrip(".")
         raise AudioError(f"ffmpeg cannot convert {path}: {said}. Copy it again, and check the free space.")
+    if result.stderr.strip():
+        log.warning(
+            "%s is cut off or damaged. Using what ffmpeg could read; copy it again for the rest.", path
+        )
     try:
         return AudioFile(target)
     except AudioError as error:

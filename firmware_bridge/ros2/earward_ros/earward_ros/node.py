@@ -4,6 +4,7 @@ import math
 import sys
 import threading
 import time
+from functools import partial
 
 import rclpy
 from geometry_msgs.msg import Pose, PoseArray, PoseStamped, Quaternion
@@ -28,6 +29,7 @@ from earward_ros.frames import heading_deg, pose_toward
 from earward_ros.parameters import declare_listen_parameters
 
 _QUEUE = 10
+_HEADING_PATIENCE_S = 15.0
 _MIRRORED_DEG = 15.0  # A choice: more than a head turns between a direction and the latest heading.
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _UNKNOWN_COVARIANCE = -1  # sensor_msgs/Imu's mark for a device that has no orientation
@@ -53,6 +55,8 @@ class EarwardNode(Node):
             self.create_subscription(Odometry, odometry_topic, self._on_odometry, qos_profile_sensor_data)
         if imu_topic:
             self.create_subscription(Imu, imu_topic, self._on_imu, qos_profile_sensor_data)
+        if odometry_topic or imu_topic:
+            self.create_timer(_HEADING_PATIENCE_S, partial(self._miss_headings, odometry_topic or imu_topic))
         self._talker = self.create_publisher(PoseStamped, "~/talker", _QUEUE)
         self._talkers = self.create_publisher(PoseArray, "~/talkers", _QUEUE)
         self._speech = self.create_publisher(Bool, "~/speech", _LATCHED)
@@ -62,6 +66,12 @@ class EarwardNode(Node):
     def _text(self, name: str, default: str, description: str) -> str:
         descriptor = ParameterDescriptor(description=description, read_only=True)
         return str(self.declare_parameter(name, default, descriptor).value)
+
+    def _miss_headings(self, topic: str) -> None:
+        if self._heading_deg is None:
+            self.get_logger().warning(
+                f"No heading has come from {topic}. Check its name and type.", once=True
+            )
 
     def _on_odometry(self, message: Odometry) -> None:
         self._take_heading(message.header, message.pose.pose.orientation)
