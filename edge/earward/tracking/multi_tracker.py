@@ -188,17 +188,21 @@ class MultiTargetTracker:
         track.motion.azimuth_deg = azimuth_deg
         track.cell = self._cell(azimuth_deg)
 
-    def _catch_up(self, probabilities: np.ndarray) -> None:
-        """Speech that is near no track draws the nearest to it, if a turn may have left that so far off."""
+    def _catch_up(self, t: float, probabilities: np.ndarray) -> None:
+        """Speech that is near no track draws the nearest to it, if a turn may have left that so far off.
+
+        Not so if it comes from where someone else has lately talked. That is likelier their turn to speak.
+        """
         azimuth_deg, confidence = self._grid.locate(probabilities)
-        apart_deg = self._apart_deg[self._cell(azimuth_deg)]
+        cell = self._cell(azimuth_deg)
+        apart_deg = self._apart_deg[cell]
         nearest = min(self.tracks, key=lambda each: apart_deg[each.cell])
-        beyond_deg = apart_deg[nearest.cell] - self._settings.near_deg
-        if (
-            confidence >= self._capturing
-            and 0 < beyond_deg < nearest.slack_deg
-            and self._is_counted[self._cell(azimuth_deg)]
-        ):
+        if not 0 < apart_deg[nearest.cell] - self._settings.near_deg < nearest.slack_deg:
+            return
+        is_taken = any(
+            apart_deg[each.cell] < _RETURN_DEG and t - each.heard_at <= _RETURN_S for each in self._past
+        )
+        if confidence >= self._capturing and self._is_counted[cell] and not is_taken:
             self._move(nearest, azimuth_deg)
 
     def update(
@@ -214,7 +218,7 @@ class MultiTargetTracker:
             track.cell = self._cell(track.azimuth_deg)
         if vote_weights is not None and probabilities is not None:
             if any(each.slack_deg >= 1 for each in self.tracks):
-                self._catch_up(probabilities)
+                self._catch_up(t, probabilities)
             free = self._associate(t, vote_weights, probabilities)
             self._histograms[0] += vote_weights + _TINY
             self._histograms[1:] += free + _TINY

@@ -140,3 +140,15 @@ def test_headings_that_stop_in_the_middle_of_a_turn_give_no_bearing_until_they_r
 def test_an_utterance_that_the_turn_carries_into_an_ignored_sector_is_still_sent():
     events = listened(PAIR, swing_deg, ignore=[(-70, -40)])
     assert off_deg(3 * of_kind(Utterance, events)) < 8
+
+
+def test_two_neighbours_who_take_turns_without_a_pause_keep_their_ids():
+    turns = [
+        talk_around(RING, azimuth_deg, seconds=3.5, start_s=3 * n)
+        for n, azimuth_deg in enumerate((10, 40) * 3)
+    ]
+    events = hear(Localizer(array=RING, talkers=4), np.vstack(turns))
+    assert {(each.talker, round(each.azimuth_deg, -1)) for each in of_kind(Utterance, events)} == {
+        (1, 10),
+        (2, 40),
+    }
