@@ -19,8 +19,10 @@ _CLUSTERED = 200  # utterances of a long recording, and as many again of those t
 _FAMILIAR = 0.5  # the cosine with a cluster's mean, from which an utterance resembles it
 _LEAST_SHARE = 0.001  # of all speech, for a talker. It keeps a long recording's stray sounds from counting.
 _LEAST_UNCLEAR_SHARE = 0.02
-_LEAST_SHARE_IN_LINE = 0.02  # of what the other talker in that direction says
 _MOST_SEATS = 32
+# A seat in the direction of a larger one needs a share of its talk: the more, the more it resembles any larger seat.
+# Set by hand, between the true seats and the false ones of validation meetings that were repeated eight times.
+_SHARE_IN_LINE_BY_COSINE = ((0.3, 0.45, 0.6, 0.72), (0.02, 0.12, 0.25, 1.0))
 
 _Utterance = list[Segment]
 
@@ -103,13 +105,15 @@ class SeatFinder:
         return owners
 
     def _is_a_fragment(self, seat: Seat, seats: Sequence[Seat]) -> bool:
-        """A moment in which two voices mix has a fingerprint that is like neither's."""
+        """Of a larger seat in the same direction: a posture that recurs, or the moments in which two voices mix."""
         settings = self._settings
+        larger = [each for each in seats if each.steps > seat.steps]
+        cosine = max((float(seat.vector @ each.vector) for each in larger), default=0.0)
+        least_share = np.interp(cosine, *_SHARE_IN_LINE_BY_COSINE)
         return any(
-            seat.steps
-            < min(other.steps, max(settings.fewest_steps_in_line, _LEAST_SHARE_IN_LINE * other.steps))
-            for other in seats
-            if self._grid.apart_deg(other.azimuth_deg, seat.azimuth_deg) < settings.near_deg
+            seat.steps < max(settings.fewest_steps_in_line, least_share * each.steps)
+            for each in larger
+            if self._grid.apart_deg(each.azimuth_deg, seat.azimuth_deg) < settings.near_deg
         )
 
     def _is_clear(self, segment: Segment) -> bool:
