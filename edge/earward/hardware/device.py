@@ -46,8 +46,8 @@ class Prior(NamedTuple):
     doubt: Doubt | None  # None for the widest, which the stock model has learned by itself
 
 
-# Near the medians of the stock model's simulated devices, and their mean distances from those. It was trained
-# with these numbers.
+# Near the medians of the stock model's simulated devices, and their mean distances from those. `train-stock`
+# tells the network these numbers.
 PRIORS = {
     Housing.UNKNOWN: Prior(USUAL_GROWTH, 0.0, None),
     Housing.OPEN: Prior(1.0, 0.0, Doubt(0.015, 0.06, 0.025)),

@@ -76,14 +76,15 @@ class SeveralTalkers:
         votes = window.votes if window and not self._is_told_of_turn else None
         rotation = self._turn_detector.update(votes)
         # The votes of two who talk at once often look like the start of a turn, so then it has to be sure.
-        if rotation and (
-            rotation.turn_deg or sum(t - each.heard_at < _DROWNED_S for each in self._tracker.tracks) < 2
-        ):
+        if rotation and (rotation.turn_deg or self._count_sounding(t) < 2):
             self._follow(rotation)
         elif not self._is_told_of_turn:
             for track in self._tracker.tracks:
                 track.slack_deg = 0.0
         self._is_told_of_turn = False
+
+    def _count_sounding(self, t: float) -> int:
+        return sum(t - each.heard_at < _DROWNED_S for each in self._tracker.tracks)
 
     def hear(self, window: Window, t: float) -> list[Event]:
         """Take the window that ends at `t`."""

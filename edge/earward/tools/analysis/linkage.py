@@ -30,9 +30,8 @@ class Linkage:
         self._grid = grid
         self._settings = settings
         self.labels = np.arange(count)
-        self._sums = (vectors @ vectors.T).astype(
-            float
-        )  # of the similarities between two clusters, or within one
+        # Of the similarities between each two clusters, and within each.
+        self._sums = (vectors @ vectors.T).astype(float)
         np.fill_diagonal(self._sums, 0)
         self._sizes = np.ones(count)
         self._directions = np.exp(1j * np.radians(azimuths_deg))
