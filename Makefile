@@ -6,7 +6,7 @@ BIN := .venv/bin
 PYTHON_3_13 ?= python3.13
 # With ODAS=/path/to/odaslive, these run it beside Earward.
 BESIDE_ODAS := arrays talkers array_speed voice voice_speed
-BENCHMARKS ?= $(BESIDE_ODAS) devices stock speech accuracy takes calibration array_calibration paper cold_start \
+BENCHMARKS ?= $(BESIDE_ODAS) devices stock speech accuracy takes calibration array_calibration paper cold_start cold_length \
 	tracking false_lines mistakes loudspeakers disturbances places places_speed analysis analysis_speed turning speed endurance endurance-home endurance-everything
 TRAINING_SOUNDS = --speech "$(DATA)/speech/train" --speech "$(DATA)/speech/children_train" \
 	--noise "$(DATA)/noise/train" --noise "$(DATA)/noise/events_train"

@@ -1,4 +1,4 @@
-"""The paper's claim: from random weights, its VAE beats its CNN on the same few labels. 70 minutes of one core."""
+"""The paper's claim: from random weights, its VAE beats its CNN on the same few labels. It takes about two hours."""
 
 import csv
 import sys
@@ -12,25 +12,28 @@ import torch
 
 import scoreboard
 from earward.tools.datasets.dataset import load_dataset
-from earward_train.corpus import read_corpus
+from earward_train.corpus import Corpus, read_corpus
 from earward_train.paper.cold_start import NARROW_WIDTHS, ColdStart
 from earward_train.paper.networks import PaperCNN
-from earward_train.paper.published import Supervised
 from earward_train.paper.split import Split
+from earward_train.paper.supervised import Supervised, SupervisedAsPublished
 from earward_train.recipe import Outcome, estimate_deg
 from earward_train.simulation import CLASSROOM, Grid, redraw_labels, simulate
 from earward_train.trainer import Trainer
+from earward_train.vae import DirectionNetwork
 
 COUNTS = (114, 494, 1995)
 SEEDS = (0, 1, 2)
 VAE = "VAE-SSL"
 CNN = "CNN"
 NARROW_CNN = "CNN, as narrow as the VAE"
+AUTHORS_CNN = "CNN, as its authors trained it"
 AS_WEIGHTED = "VAE-SSL, the paper's weights"
 METHODS: dict[str, Callable[[Split, Trainer, float], Outcome]] = {
     VAE: ColdStart(),
     CNN: Supervised(),
     NARROW_CNN: Supervised(NARROW_WIDTHS, steps=2000),
+    AUTHORS_CNN: SupervisedAsPublished(),
     AS_WEIGHTED: ColdStart(alpha=5000, labelled_weight=None, favours_label=False),
 }
 # The paper's validation errors in its own classroom, at COUNTS.
@@ -40,12 +43,22 @@ _COLUMNS = ["method", "labels", "seed", "mae_deg", "cpu_s"]
 Errors = dict[tuple[str, int, int], float]  # by method, labels and seed
 
 
-def run(data: Path, folder: Path) -> Errors:
-    """Adds the rows that `folder` lacks."""
+def classroom(data: Path, folder: Path) -> Path:
+    """The dataset, which is simulated unless `folder` has it."""
     dataset = folder / "classroom"
-    table = folder / "cold_start.csv"
     if not dataset.exists():
         simulate(dataset, CLASSROOM, Grid(), speech=data / "speech/train", test_speech=data / "speech/test")
+    return dataset
+
+
+def error_deg(network: DirectionNetwork, test: Corpus) -> float:
+    return float(np.abs(estimate_deg(network, test, test.labelled) - test.azimuth_deg[test.labelled]).mean())
+
+
+def run(data: Path, folder: Path) -> Errors:
+    """Adds the rows that `folder` lacks."""
+    dataset = classroom(data, folder)
+    table = folder / "cold_start.csv"
     if not table.exists():
         table.write_text(",".join(_COLUMNS) + "\n")
     with table.open() as file:
@@ -67,8 +80,7 @@ def run(data: Path, folder: Path) -> Errors:
                 trainer.seeded("weights")
                 network = METHODS[name](split, trainer, CLASSROOM.spacing_m).network
             cpu_s = time.process_time() - began
-            found_deg = estimate_deg(network, test, test.labelled)
-            errors[name, count, seed] = float(np.abs(found_deg - test.azimuth_deg[test.labelled]).mean())
+            errors[name, count, seed] = error_deg(network, test)
             with table.open("a") as file:
                 csv.writer(file).writerow(
                     [name, count, seed, f"{errors[name, count, seed]:.3f}", f"{cpu_s:.0f}"]
@@ -84,7 +96,7 @@ def main() -> int:
     arguments.output.mkdir(parents=True, exist_ok=True)
     torch.set_num_threads(1)
     errors = run(arguments.data, arguments.output)
-    for name in (VAE, CNN, NARROW_CNN):
+    for name in (VAE, CNN, NARROW_CNN, AUTHORS_CNN):
         board.curve(name, COUNTS, [[errors[name, count, seed] for seed in SEEDS] for count in COUNTS])
     for name, published in PUBLISHED.items():
         board.curve(f"{name} in the paper's room", COUNTS, np.transpose([published]))

@@ -84,30 +84,76 @@ def test_shifting_gives_every_run_of_consecutive_frames():
     assert set(frames[:, 0].tolist()) == set(range(6))
 
 
-@pytest.mark.parametrize("network", [PaperVAE, NormalPaperVAE])
-@pytest.mark.parametrize("classes", [None, torch.tensor([4, 0, 2])])
-def test_costs_over_all_labels_are_pyros_in_value_and_gradient(network, classes):
-    vae, windows = tiny(network)
+def papers_c(vae, windows, classes, noise):
+    """C(x, y) = -[log p(x|y,z) + log p(y) + log p(z) - log q(z|x,y)], for `classes (..., batch)`."""
+    y = torch.eye(5, dtype=windows.dtype)[classes]
+    q_z = vae.encode(windows, y)
+    z = q_z.mean + q_z.stddev * noise
+    log_p_z = torch.distributions.Normal(0.0, 1.0).log_prob(z).sum(dim=-1)
+    return q_z.log_prob(z) - log_p_z - vae.decode(z, y).log_prob(vae.observe(windows)) + np.log(5)
+
+
+def papers_d(vae, windows, top_k, noise):
+    """D(x) = sum over y of q(y|x) [C(x, y) + log q(y|x)]."""
+    logits = vae.classify(windows)
+    classes = logits.topk(top_k).indices.sort().values
+    log_q = logits.gather(1, classes).log_softmax(dim=1).T
+    return (log_q.exp() * (papers_c(vae, windows, classes.T, noise) + log_q)).sum(dim=0)
+
+
+def assert_same_value_and_gradient(vae, pyros, papers, noise_shape):
     torch.manual_seed(1)
-    expected = vae.enumerated_loss(windows, None if classes is None else torch.eye(5).double()[classes])
+    found = pyros()
     torch.manual_seed(1)  # so that this is the noise that Pyro drew
-    if classes is None:
-        found = unlabelled_cost(vae, windows, 5, torch.randn(5, 3, 2, dtype=torch.double)).sum()
-    else:
-        found = labelled_cost(vae, windows, classes, torch.randn(3, 2, dtype=torch.double)).sum()
+    expected = papers(torch.randn(noise_shape, dtype=torch.double))
     torch.testing.assert_close(found, expected)
-    torch.testing.assert_close(
-        *(
-            torch.autograd.grad(each, [*vae.parameters()], materialize_grads=True)
-            for each in (found, expected)
-        )
+    gradients = [
+        torch.autograd.grad(each, [*vae.parameters()], materialize_grads=True) for each in (found, expected)
+    ]
+    torch.testing.assert_close(*gradients)
+
+
+@pytest.mark.parametrize("network", [PaperVAE, NormalPaperVAE])
+def test_pyros_elbo_with_labels_is_the_papers_c(network):
+    vae, windows = tiny(network)
+    classes = torch.tensor([4, 0, 2])
+    assert_same_value_and_gradient(
+        vae,
+        lambda: labelled_cost(vae, windows, classes),
+        lambda noise: papers_c(vae, windows, classes, noise).mean(),
+        (3, 2),
     )
 
 
-def test_the_top_label_alone_costs_what_it_would_if_it_were_given():
+@pytest.mark.parametrize("network", [PaperVAE, NormalPaperVAE])
+def test_pyros_elbo_without_labels_is_the_papers_d(network):
+    vae, windows = tiny(network)
+    assert_same_value_and_gradient(
+        vae,
+        lambda: vae.enumerated_loss(windows),
+        lambda noise: papers_d(vae, windows, 5, noise).sum(),
+        (5, 3, 2),
+    )
+
+
+@pytest.mark.parametrize("top_k", [1, 2, 5])
+def test_the_cheaper_guide_gives_the_papers_d_for_its_labels_with_one_noise_for_all(top_k):
     vae, windows = tiny()
-    noise = torch.randn(3, 2)
-    likeliest = vae.classify(windows).argmax(dim=1)
-    torch.testing.assert_close(
-        unlabelled_cost(vae, windows, 1, noise), labelled_cost(vae, windows, likeliest, noise)
+    assert_same_value_and_gradient(
+        vae,
+        lambda: unlabelled_cost(vae, windows, top_k),
+        lambda noise: papers_d(vae, windows, top_k, noise).mean(),
+        (3, 2),
     )
+
+
+def test_the_sum_over_labels_keeps_its_precision_where_the_networks_run_in_bfloat16():
+    vae, windows = tiny()
+    vae.float()
+    with torch.autocast("cpu", torch.bfloat16):
+        torch.manual_seed(1)
+        found = unlabelled_cost(vae, windows.float(), 2)
+        torch.manual_seed(1)
+        expected = papers_d(vae, windows.float(), 2, torch.randn(3, 2)).mean()
+    assert found.dtype == torch.float32
+    assert found.item() == pytest.approx(expected.item(), rel=1e-5)

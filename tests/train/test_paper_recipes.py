@@ -15,8 +15,9 @@ from earward_train.paper.augment import Mixer
 from earward_train.paper.cold_start import ColdStart
 from earward_train.paper.networks import NormalPaperVAE, frames_of
 from earward_train.paper.objective import labelled_cost
-from earward_train.paper.published import Published, Supervised, is_labelled_step
+from earward_train.paper.published import Published, is_labelled_step
 from earward_train.paper.split import Split
+from earward_train.paper.supervised import Supervised, SupervisedAsPublished
 from earward_train.paper.templates import pseudo_labels
 from earward_train.recipe import find_recipe
 from earward_train.run import load_run
@@ -145,17 +146,35 @@ def test_the_cnn_learns_from_the_labels_and_never_reads_the_rest(split, tmp_path
     assert split.accuracy(outcome.network) == 1
 
 
+def test_the_cnn_as_published_answers_only_with_labelled_angles_also_in_int8(takes, tmp_path, monkeypatch):
+    method = SupervisedAsPublished(TINY, steps=80, batch=16, learning_rate=0.003)
+    monkeypatch.setitem(variants.RECIPES, "cnn-published", variants.as_recipe(method))
+    train(takes, tmp_path / "run", TrainSettings("paper", "cnn-published", device="cpu"))
+    export(load_run(tmp_path / "run"), tmp_path / "model.onnx")
+    assert [heard_deg(tmp_path / "model.onnx", angle) for angle in ANGLES_DEG] == pytest.approx(ANGLES_DEG)
+    between = Localizer(tmp_path / "model.onnx", smooth=False).process(talk(15, 1.5))
+    assert {round(each.azimuth_deg) for each in between} <= set(ANGLES_DEG)
+
+
+def test_softmax_twice_keeps_the_loss_above_that_of_a_logit_of_one(split, tmp_path):
+    trainer = Trainer(tmp_path, 0, CPU)
+    SupervisedAsPublished(TINY, steps=60, batch=16, learning_rate=0.003)(split, trainer, SPACING_M)
+    (curve,) = trainer.curves.values()
+    floor = -np.log(np.e / (np.e + len(ANGLES_DEG) - 1))
+    assert floor - 1e-4 <= curve[-1]["loss"] < curve[0]["loss"]
+
+
 def cold_start(split, folder, steps, learning_rate=0.003):
     torch.manual_seed(SEED)
     return ColdStart(TINY, steps, learning_rate=learning_rate)(split, Trainer(folder, SEED, CPU), SPACING_M)
 
 
-@torch.no_grad()
 def held_out_cost(split, vae, class_shift=0):
     """The negative ELBO of the held-out windows, in nats. A shift gives each of them a wrong label."""
     windows = split.corpus.windows(split.held_out)
     classes = torch.as_tensor((split.classes(split.held_out) + class_shift) % len(ANGLES_DEG))
-    return float(labelled_cost(vae, windows, classes, noise=torch.zeros(len(windows), TINY.latent)).mean())
+    torch.manual_seed(SEED)
+    return labelled_cost(vae, windows, classes).item()
 
 
 def test_a_cold_start_learns_the_angles_and_the_phases_that_belong_to_each(split, tmp_path):

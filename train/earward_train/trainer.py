@@ -75,6 +75,11 @@ def warm_then_decay(progress: float) -> float:
     return min(1.0, 0.05 + progress / 0.03, 1.5 * (1 - progress))
 
 
+def constant(progress: float) -> float:
+    """The schedule of a learning rate that never changes."""
+    return 1.0
+
+
 @dataclass(frozen=True)
 class TrainingStage:
     """One run of the optimiser."""
@@ -99,7 +104,14 @@ class Trainer:
         self.device = device
         self.budget_s = None if minutes is None else minutes * 60
         self.curves: dict[str, Curve] = {}
+        self.steps_taken = 0
+        self.steps_planned = 0
         self._started = time.monotonic()
+
+    @property
+    def share_done(self) -> float:
+        """Of the steps of the stages that have run. It is below 1 if the budget cut any of them short."""
+        return self.steps_taken / self.steps_planned if self.steps_planned else 1.0
 
     @contextmanager
     def progress(self, title: str, total: float) -> Iterator[Callable[..., None]]:
@@ -163,6 +175,8 @@ class Trainer:
             network.load_state_dict(state["best"])
         network.eval()
         self.curves[stage.name] = state["curve"]
+        self.steps_taken += min(state["step"], stage.steps)
+        self.steps_planned += stage.steps
 
     def _limit_s(self, stage: TrainingStage, spent_s: float) -> float:
         if self.budget_s is None:

@@ -4,6 +4,7 @@
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,6 +15,10 @@ from torch import Tensor, nn
 
 from earward.hardware.array import Array
 from earward.inference.features import FEATURES_1, ONE_PAIR, FeatureSet, Pairing
+
+Program = Callable[
+    [Tensor, Tensor | None], None
+]  # a Pyro model or guide, of the windows and their labels if known
 
 
 class DirectionNetwork(nn.Module, ABC):
@@ -117,7 +122,14 @@ class SemiSupervisedVAE(DirectionNetwork):
 
     def enumerated_loss(self, windows: Tensor, y: Tensor | None = None) -> Tensor:
         """The batch's negative ELBO, by Pyro: the paper's C with labels, and its D without."""
-        elbo = pyro.infer.TraceEnum_ELBO(max_plate_nesting=1, strict_enumeration_warning=False)
-        # A scope of its own keeps this network's weights out of Pyro's global store.
-        with pyro.get_param_store().scope():
-            return elbo.differentiable_loss(self.model, self.guide, windows, y)
+        return negative_elbo(self.model, self.guide, windows, y)
+
+
+def negative_elbo(model: Program, guide: Program, windows: Tensor, y: Tensor | None) -> Tensor:
+    """Summed over the batch, and over the labels that the guide enumerates."""
+    elbo = pyro.infer.TraceEnum_ELBO(max_plate_nesting=1, strict_enumeration_warning=False)
+    # The networks may run in bfloat16. Pyro's sum over the labels may not: they differ by a few nats in thousands.
+    as_the_caller_set = torch.autocast("cpu", enabled=torch.is_autocast_enabled("cpu"))
+    # A scope of its own keeps the networks' weights out of Pyro's global store.
+    with pyro.get_param_store().scope(), torch.autocast("cpu", enabled=False):
+        return elbo.differentiable_loss(as_the_caller_set(model), as_the_caller_set(guide), windows, y)

@@ -34,6 +34,15 @@ class ColdStart:
     # Of the labelled cost beside the unlabelled. None is the paper's J / N, and leaves out the lead too.
     labelled_weight: float | None = 0.1
     favours_label: bool = True  # or else the decoder starts as torch makes it, and has dropout
+    checks: int = 10  # points on the learning curve
+
+    @property
+    def _lead_steps(self) -> float:
+        return _LEAD_SHARE * self.steps if self.labelled_weight else 0
+
+    def unlabelled_seen(self, steps: float) -> int:
+        """The number of unlabelled sequences in so many first steps."""
+        return round(max(steps - self._lead_steps, 0) * self.batch)
 
     def __call__(self, split: Split, trainer: Trainer, spacing_m: float) -> Outcome:
         vae = PaperVAE(split.angles_deg.tolist(), spacing_m, self.widths)
@@ -41,19 +50,18 @@ class ColdStart:
             vae.decoder.favour_label()
         vae = channels_last(vae.to(trainer.device))
         weight = self.labelled_weight or 1 / split.sequences_per_label
-        lead_steps = _LEAD_SHARE * self.steps if self.labelled_weight else 0
 
         def loss(step: int, rng: np.random.Generator) -> Tensor:
             windows, classes = split.labelled_batch(rng, self.batch)
             windows = shifted(windows)
-            labelled = labelled_cost(vae, windows, classes).mean()
+            labelled = labelled_cost(vae, windows, classes)
             total = weight * (labelled + self.alpha * cross_entropy(vae.classify(windows), classes))
-            if step < lead_steps:
+            if step < self._lead_steps:
                 return total
             windows = shifted(split.corpus.windows(rng.choice(split.unlabelled, self.batch)))
-            return total + unlabelled_cost(vae, windows, len(split.angles_deg)).mean()
+            return total + unlabelled_cost(vae, windows, len(split.angles_deg))
 
-        stage = TrainingStage("cold start", self.steps)
+        stage = TrainingStage("cold start", self.steps, checks=self.checks)
         optimizer = torch.optim.Adam(vae.parameters(), self.learning_rate, fused=True)
         trainer.fit(stage, vae, [optimizer], loss, lambda: split.error_deg(vae))
         return Outcome(vae, split.true_deg, {stage.name: split.estimates_deg(vae)}, stage.name)

@@ -1,38 +1,59 @@
-"""The paper's objective without Pyro, for a chosen few of the labels."""
+"""The paper's objective for the recipes that suit a CPU: Pyro's ELBO, with a guide that is cheaper and less noisy.
 
+The model is the VAE's own. The guide has the same networks as the VAE's, and differs from it in two ways that
+leave the result a bound on the evidence: all labels of a window share their noise, and unlikely ones may be left out.
+"""
+
+from functools import partial
+
+import pyro
+import pyro.distributions as dist
 import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
-from earward_train.vae import SemiSupervisedVAE
+from earward_train.vae import SemiSupervisedVAE, negative_elbo
 
 
-def labelled_cost(
-    vae: SemiSupervisedVAE, windows: Tensor, classes: Tensor, noise: Tensor | None = None
-) -> Tensor:
-    """The paper's C(x, y) for `classes (..., batch)`, from one draw of z.
+class _SharedNoiseNormal(dist.Normal):
+    """Draws one noise `(batch, latent)` for all enumerated labels.
 
-    `noise` is the standard normal part of that draw. By default all of a window's labels share it, so that it
-    mostly cancels from the differences between them, which are what the classifier learns from.
+    It then mostly cancels from the differences between the labels, which are what the classifier learns from.
     """
+
+    def rsample(self, sample_shape: tuple[int, ...] = ()) -> Tensor:  # type: ignore[override]
+        assert not sample_shape
+        return self.loc + self.scale * torch.randn_like(self.loc.view(-1, *self.loc.shape[-2:])[0])
+
+
+class _FewLabels(dist.OneHotCategorical):
+    """Enumerates only the labels that have a probability. Each window must have equally many."""
+
+    def enumerate_support(self, expand: bool = True) -> Tensor:
+        windows, classes = self.logits.shape
+        possible = self.logits.isfinite().nonzero()[:, 1].view(windows, -1)
+        return one_hot(possible.T, classes).to(self.logits.dtype)
+
+
+def _likeliest(logits: Tensor, count: int) -> _FewLabels:
+    kept = logits.topk(min(count, logits.shape[1]))
+    return _FewLabels(logits=torch.full_like(logits, -torch.inf).scatter(1, kept.indices, kept.values))
+
+
+def _guide(vae: SemiSupervisedVAE, top_k: int, windows: Tensor, y: Tensor | None) -> None:
+    with pyro.plate("windows", len(windows)):
+        if y is None:
+            y = pyro.sample("y", _likeliest(vae.classify(windows), top_k), infer={"enumerate": "parallel"})
+        q_z = vae.encode(windows, y)
+        pyro.sample("z", _SharedNoiseNormal(q_z.mean, q_z.stddev, validate_args=False).to_event(1))
+
+
+def labelled_cost(vae: SemiSupervisedVAE, windows: Tensor, classes: Tensor) -> Tensor:
+    """The mean of the paper's C(x, y) over a batch, from one draw of z."""
     y = one_hot(classes, len(vae.log_prior)).to(windows.dtype)
-    q_z = vae.encode(windows, y)
-    if noise is None:
-        noise = torch.randn(len(windows), vae.latent_size, device=windows.device)
-    z = q_z.mean + q_z.stddev * noise
-    log_p_z = torch.distributions.Normal(0.0, 1.0, validate_args=False).log_prob(z).sum(dim=-1)
-    log_p_x = vae.decode(z, y, windows).log_prob(vae.observe(windows))
-    return q_z.log_prob(z) - log_p_z - log_p_x - vae.log_prior[classes]
+    return vae.enumerated_loss(windows, y) / len(windows)
 
 
-def unlabelled_cost(
-    vae: SemiSupervisedVAE, windows: Tensor, top_k: int, noise: Tensor | None = None
-) -> Tensor:
-    """The paper's D(x), `(batch,)`, with q(y|x) confined to its `top_k` likeliest labels.
-
-    That is still a distribution over y, so the result is still a bound on the evidence.
-    """
-    logits = vae.classify(windows)
-    classes = logits.topk(min(top_k, logits.shape[1])).indices.sort().values
-    log_q = logits.gather(1, classes).log_softmax(dim=1).T
-    return (log_q.exp() * (labelled_cost(vae, windows, classes.T, noise) + log_q)).sum(dim=0)
+def unlabelled_cost(vae: SemiSupervisedVAE, windows: Tensor, top_k: int) -> Tensor:
+    """The mean of the paper's D(x) over a batch, with q(y|x) confined to its `top_k` likeliest labels."""
+    return negative_elbo(vae.model, partial(_guide, vae, top_k), windows, None) / len(windows)

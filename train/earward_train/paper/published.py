@@ -1,4 +1,4 @@
-"""Training as the paper describes it: the VAE-SSL, and the supervised CNN that it is compared with."""
+"""Training the VAE-SSL as the paper describes it."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -10,15 +10,10 @@ from torch.nn.functional import cross_entropy
 
 from earward_train.paper.augment import shifted
 from earward_train.paper.layers import PAPER_WIDTHS, Widths
-from earward_train.paper.networks import PaperCNN, PaperVAE
-from earward_train.paper.precision import channels_last, fast_on_cpu
+from earward_train.paper.networks import PaperVAE
 from earward_train.paper.split import Split
 from earward_train.recipe import Outcome
-from earward_train.trainer import Trainer, TrainingStage
-
-
-def _constant(progress: float) -> float:
-    return 1.0
+from earward_train.trainer import Trainer, TrainingStage, constant
 
 
 def is_labelled_step(step: int, sequences_per_label: float) -> bool:
@@ -41,7 +36,7 @@ class Published:
         networks = {}
         for alpha in self.alphas:
             stage = TrainingStage(
-                f"alpha {alpha:g}", self.steps, 1 / len(self.alphas), _constant, 100, keep_best=True
+                f"alpha {alpha:g}", self.steps, 1 / len(self.alphas), constant, 100, keep_best=True
             )
             trainer.seeded("weights")
             vae = self.network(split.angles_deg.tolist(), spacing_m, self.widths).to(trainer.device)
@@ -61,26 +56,3 @@ class Published:
             )
         windows = shifted(split.corpus.windows(rng.choice(split.unlabelled, self.batch)))
         return vae.enumerated_loss(windows) / self.batch
-
-
-@dataclass(frozen=True)
-class Supervised:
-    """The classifier on the labelled windows alone."""
-
-    widths: Widths = PAPER_WIDTHS
-    steps: int = 1000
-    batch: int = 64
-    learning_rate: float = 5e-4
-
-    def __call__(self, split: Split, trainer: Trainer, spacing_m: float) -> Outcome:
-        cnn = channels_last(PaperCNN(split.angles_deg.tolist(), spacing_m, self.widths).to(trainer.device))
-
-        @fast_on_cpu(trainer.device)
-        def loss(step: int, rng: np.random.Generator) -> Tensor:
-            windows, classes = split.labelled_batch(rng, self.batch)
-            return cross_entropy(cnn.classify(shifted(windows)), classes)
-
-        stage = TrainingStage("supervised CNN", self.steps, checks=20, keep_best=True)
-        optimizer = torch.optim.Adam(cnn.parameters(), self.learning_rate, fused=True)
-        split.fit_by_accuracy(trainer, stage, cnn, optimizer, loss)
-        return Outcome(cnn, split.true_deg, {stage.name: split.estimates_deg(cnn)}, stage.name)

@@ -8,8 +8,9 @@ from earward_train.corpus import Corpus
 from earward_train.paper.cold_start import ColdStart
 from earward_train.paper.layers import Widths
 from earward_train.paper.networks import NormalPaperVAE, PaperCNN
-from earward_train.paper.published import Published, Supervised
+from earward_train.paper.published import Published
 from earward_train.paper.split import Split
+from earward_train.paper.supervised import Supervised, SupervisedAsPublished
 from earward_train.paper.templates import fit_spacing_m
 from earward_train.paper.warm_started import WarmStarted
 from earward_train.recipe import Outcome, Recipe
@@ -35,6 +36,7 @@ RECIPES = {
     "warm-start": as_recipe(WarmStarted(elbo_steps=0)),
     "cold": as_recipe(ColdStart()),
     "cnn": as_recipe(Supervised()),
+    "cnn-published": as_recipe(SupervisedAsPublished()),
 }
 
 

@@ -98,7 +98,7 @@ class WarmStarted:
         def loss(step: int, rng: np.random.Generator) -> Tensor:
             chosen = rng.integers(len(indices), size=self.batch // 2)
             windows = shifted(split.corpus.windows(indices[chosen]))
-            return labelled_cost(vae, windows, torch.as_tensor(classes[chosen], device=vae.device)).mean()
+            return labelled_cost(vae, windows, torch.as_tensor(classes[chosen], device=vae.device))
 
         return loss
 
@@ -108,10 +108,10 @@ class WarmStarted:
 
         def loss(step: int, rng: np.random.Generator) -> Tensor:
             windows, classes = mixer.batch(rng, _LABELLED_BATCH, _MIXED_WINDOWS)
-            labelled = labelled_cost(vae, windows, classes).mean()
+            labelled = labelled_cost(vae, windows, classes)
             labelled = labelled + self.alpha * cross_entropy(vae.classify(windows), classes)
             windows = shifted(split.corpus.windows(rng.choice(split.unlabelled, self.batch)))
-            return unlabelled_cost(vae, windows, self.top_k).mean() + labelled / split.sequences_per_label
+            return unlabelled_cost(vae, windows, self.top_k) + labelled / split.sequences_per_label
 
         return loss
 
