@@ -82,9 +82,9 @@ def odas_scores(scene: Scene, tracks: Tracks) -> TalkerScores:
 
 
 def plot(path: Path, scene: Scene, odas: Odas, level: float) -> None:
-    """Each id has a colour. The axis is turned so that no talker sits on its seam."""
+    """The axis runs from 0 to 360 degrees, so that the talker at 180 is not cut in two."""
     tracks = odas.track(scene.array, scene.samples, level)
-    figure = Figure(figsize=(8, 3), layout="constrained")
+    figure = Figure(figsize=(8, 3.6), layout="constrained")
     ours = [
         (each.t, talker.id, talker.azimuth_deg)
         for each in listen(scene)
@@ -98,17 +98,16 @@ def plot(path: Path, scene: Scene, odas: Odas, level: float) -> None:
     panels = figure.subplots(1, 2, sharex=True, sharey=True)
     for axes, title, points in zip(panels, ("Earward", "ODAS"), (ours, theirs), strict=True):
         for label in scene.labels:
-            axes.axhline((label.azimuth_deg - 90) % 360 - 270, color="0.85", linewidth=9, zorder=0)
+            band = axes.axhspan(label.azimuth_deg % 360 - 10, label.azimuth_deg % 360 + 10, color="0.87")
         t, ids, azimuth_deg = np.array(points).T
-        axes.scatter(
-            t,
-            (azimuth_deg - 90) % 360 - 270,
-            6,
-            [f"C{each}" for each in np.unique(ids, return_inverse=True)[1]],
-        )
-        axes.set(title=title, xlabel="seconds", ylim=(-270, 90))
-    panels[0].set_yticks(range(-270, 91, 90), ["90", "180", "-90", "0", "90"])
-    panels[0].set_ylabel("azimuth (degrees)")
+        for number, track_id in enumerate(np.unique(ids), 1):
+            own = ids == track_id
+            axes.plot(t[own], azimuth_deg[own] % 360, ".", markersize=3, label=f"track {number}")
+        axes.set(title=title, xlabel="time (seconds)", ylim=(0, 360), yticks=range(0, 361, 90))
+    panels[0].set_ylabel("degrees clockwise from the front")
+    lines, names = max((axes.get_legend_handles_labels() for axes in panels), key=lambda each: len(each[1]))
+    names = ["a true direction, ±10 degrees", *names]
+    figure.legend([band, *lines], names, loc="outside lower center", ncols=5, frameon=False, markerscale=4)
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=100)
 
