@@ -22,7 +22,8 @@ from earward.hardware.array import wrapped
 from earward.hardware.array_file import format_array
 from earward.messages import Utterance, parse_line
 from earward.places.store import FILE_NAME
-from home_scenes import TEACHING_S, Household, voices_of
+from earward_train.homes.household import Household
+from home_scenes import TEACHING_S, voices_of
 from loudspeakers import sector_of
 from place_commands import Device, taught
 from talker_scenes import theatres

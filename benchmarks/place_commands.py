@@ -15,7 +15,7 @@ from earward.hardware.array import wrapped
 from earward.messages import Message, Place, Utterance, parse_line
 from earward.places.store import Store
 from earward_cli.main import main
-from home_scenes import ELSEWHERE, PLACES, Household, Recording, answer_to
+from earward_train.homes.household import ELSEWHERE, PLACES, Household, Recording, answer_to
 
 _ANGLE_TOLERANCE_DEG = 10.0  # beyond which the baseline answers null
 _SETTLING_S = 0.5  # A `place` line so early in a turn is about what came before it.

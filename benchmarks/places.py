@@ -16,17 +16,9 @@ from earward.hardware.array import wrapped
 from earward.hardware.array_boards import find_array
 from earward.messages import Message, Utterance
 from earward_train.homes.home import random_shelf
+from earward_train.homes.household import ELSEWHERE, PLACES, Household, Recording, answer_to
 from earward_train.homes.talk import QUIET_SNR_DB, SENTENCE_S, Voices, in_turns, speech_level
-from home_scenes import (
-    ELSEWHERE,
-    PLACES,
-    TEACHING_S,
-    Household,
-    Recording,
-    answer_to,
-    voices_of,
-    weights_for_priors,
-)
+from home_scenes import TEACHING_S, voices_of, weights_for_priors
 from place_commands import Device, Outcome, name_of, score, taught
 from scoreboard import Scoreboard, parser
 

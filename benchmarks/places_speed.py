@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from earward.places.store import Store
-from home_scenes import ELSEWHERE, PLACES, TEACHING_S, Household, voices_of
+from earward_train.homes.household import ELSEWHERE, PLACES, Household
+from home_scenes import TEACHING_S, voices_of
 from place_commands import Device, taught
 from scoreboard import Scoreboard, parser
 from speed import PIPE_STEPS, check_ratio, pipeline

@@ -13,8 +13,10 @@ from earward.places.classifier import WEIGHTS, Classifier
 from earward.places.fingerprint import Fingerprint, vector_size
 from earward.places.linkage import Linkage
 from earward.places.spots import Spots
-from home_fingerprints import Session, sessions_of
-from home_scenes import ELSEWHERE, PAIR, PLACES, voices_of, weights_for_priors
+from earward_train.homes.hearing import Session
+from earward_train.homes.household import ELSEWHERE, PAIR, PLACES
+from home_fingerprints import sessions_of
+from home_scenes import voices_of, weights_for_priors
 from scoreboard import parser
 
 _FACTORS = (0.6, 1.5)  # by which each setting is tried

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import click
+
 _MAX_ANGLES = 1801
 _T = TypeVar("_T")
 
@@ -67,3 +69,10 @@ def or_place(parse_angles: Callable[[str], _T]) -> Callable[[str], _T | str]:
             return text
 
     return parse
+
+
+def refuse_given(context: click.Context, names: tuple[str, ...], reason: str) -> None:
+    """Raise if the user gave one of these options. `reason` follows its name in the message."""
+    for name in names:
+        if context.get_parameter_source(name) is not click.core.ParameterSource.DEFAULT:
+            raise click.UsageError(f"--{name.replace('_', '-')} {reason}.")

@@ -10,6 +10,16 @@ minutes_option = click.option(
     "--minutes", type=number_range(0.001, 1e6), metavar="N", help="Cut training short to fit this time."
 )
 
+where_options = together(
+    click.option(
+        "--where",
+        multiple=True,
+        metavar="COLUMN=VALUE",
+        help="Train on the responses in these rows of their labels.csv. Repeatable.",
+    ),
+    click.option("--test-where", multiple=True, metavar="COLUMN=VALUE", help="Test on these. Repeatable."),
+)
+
 run_options = together(
     click.option(
         "-o",

@@ -13,7 +13,7 @@ from earward_train.experiments import designs
 from earward_train.experiments.estimates import Estimates, score_together
 from earward_train.experiments.experiment import Experiment, Row, claim
 from earward_train.paper import variants
-from earward_train.paper.published import Supervised
+from earward_train.paper.supervised import Supervised
 from tiny_paper import TINY
 
 KEPT = Path(__file__).parents[1] / "formats" / "experiment-1"
@@ -67,6 +67,32 @@ def test_a_network_is_trained_once_for_two_experiments(room, tmp_path, monkeypat
     ]
 
 
+def test_a_training_that_was_cut_short_says_so_in_the_table_the_csv_and_its_report(
+    room, tmp_path, monkeypatch
+):
+    monkeypatch.setitem(variants.RECIPES, "cnn", variants.as_recipe(Supervised(TINY, 10**6, 16, 0.003)))
+    options = "--methods gcc-phat,paper-cnn --labels 45 --device cpu --minutes 0.02"
+    assert experiment("labels", tmp_path, room, options) == 0
+    shares = {key[0]: float(row["share_done"]) for key, row in table(tmp_path / "labels.csv").items()}
+    assert 0 < shares["paper-cnn"] < 0.01 and shares["gcc-phat"] == 1
+    lines = (tmp_path / "labels.md").read_text().splitlines()
+    assert [line.split("|")[-2].strip() for line in (lines[0], *lines[2:4])] == [
+        "cut short after",
+        "under 1 %",
+        "-",
+    ]
+    assert lines[-1] == "Each training was limited to 0.02 minutes, which cut short paper-cnn."
+    assert "cut this run short" in (tmp_path / "own-dataset/paper-cnn.45/report.html").read_text()
+
+
+def test_a_given_dataset_is_no_classroom_unless_an_earlier_release_called_it_so(room, tmp_path):
+    assert experiment("labels", tmp_path, room, "--methods gcc-phat") == 0
+    (tmp_path / "own-dataset").rename(tmp_path / "classroom")
+    assert experiment("labels", tmp_path, room, "--methods srp-phat") == 0
+    assert {key[0] for key in table(tmp_path / "labels.csv")} == {"gcc-phat", "srp-phat"}
+    assert not (tmp_path / "own-dataset").exists()
+
+
 def test_methods_are_scored_on_the_windows_that_all_of_them_estimated():
     def estimates(keys, estimate_deg):
         return Estimates(np.array(keys), np.zeros(3), np.array(estimate_deg), np.zeros(3, bool), np.empty(0))
@@ -102,7 +128,7 @@ def test_results_of_another_seed_and_other_folders_are_left_alone(room, tmp_path
     assert experiment("labels", tmp_path, room, "--methods gcc-phat") == 0
     assert experiment("labels", tmp_path, room, "--methods gcc-phat --seed 1") == 1
     assert "seed 0, not 1" in capsys.readouterr().err
-    (tmp_path / "classroom" / "experiment.json").unlink()
+    (tmp_path / "own-dataset" / "experiment.json").unlink()
     assert experiment("labels", tmp_path, room, "--methods gcc-phat") == 1
     assert "is no experiment" in capsys.readouterr().err
 

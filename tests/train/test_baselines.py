@@ -60,6 +60,18 @@ def test_rtf_nearest_finds_the_angles_it_learned():
         RtfNearest([])
 
 
+def test_rtf_nearest_errs_where_the_first_microphone_is_shadowed_unless_it_takes_the_phase_alone():
+    def shadowed(seed, hiss):
+        windows = delayed_noise(HEAD, seed)
+        windows[:, 0] *= 10 ** (-ANGLES[:, None] / 100)
+        return windows + hiss * np.random.default_rng(seed + 10).standard_normal(windows.shape, np.float32)
+
+    labelled = [(ANGLES, shadowed(seed, 0)) for seed in (1, 2)]
+    heard = shadowed(0, 1.0)
+    assert locate(RtfNearest(labelled), heard)[-1] == ANGLES[0]
+    assert locate(RtfNearest(labelled, phase_only=True), heard).tolist() == ANGLES.tolist()
+
+
 def test_digital_silence_gives_finite_scores():
     for baseline in (
         WeightedSrp(FREE),

@@ -35,6 +35,7 @@ class Run:
     excerpts: Excerpts
     room_match: float | None = None  # see earward.learning.room_fit
     array_excerpts: Excerpts | None = None  # of a stock run, for its array network
+    share_done: float = 1.0  # of the recipe's steps; less if --minutes cut it short
 
     @property
     def id(self) -> str:
@@ -55,6 +56,7 @@ def save_run(folder: Path, run: Run) -> None:
         "excerpts": [torch.from_numpy(array) for array in run.excerpts],
         "room_match": run.room_match,
         "array_excerpts": [torch.from_numpy(array) for array in run.array_excerpts or ()],
+        "share_done": run.share_done,
     }
     save_tensors(folder / RUN_FILE, content)
 
@@ -77,7 +79,11 @@ def load_run(folder: Path) -> Run:
         excerpts = Excerpts(*(tensor.numpy() for tensor in content["excerpts"]))
         of_arrays = [tensor.numpy() for tensor in content.get("array_excerpts", ())]
         return Run(
-            network.eval(), excerpts, content["room_match"], Excerpts(*of_arrays) if of_arrays else None
+            network.eval(),
+            excerpts,
+            content["room_match"],
+            Excerpts(*of_arrays) if of_arrays else None,
+            float(content.get("share_done", 1.0)),
         )
     except (KeyError, IndexError, TypeError, ValueError, AttributeError, RuntimeError) as cause:
         raise ModelError(f"{path} is damaged. Copy it again, or train anew with --force.") from cause

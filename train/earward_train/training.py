@@ -38,6 +38,11 @@ class TrainSettings:
     device: str = "auto"
 
 
+def percent_done(share: float) -> str:
+    """Rounded down, so that a run which was cut short never reads as 100 %."""
+    return f"{int(100 * share)} %" if share >= 0.01 else "under 1 %"
+
+
 def _read(dataset: Dataset, network: DirectionNetwork, trainer: Trainer, pair: tuple[int, int]) -> Corpus:
     with trainer.progress("reading audio", len(dataset.recordings)) as advance:
         corpus = read_corpus(dataset, network.to(trainer.device).eval(), trainer.checkpoints, pair, advance)
@@ -78,6 +83,11 @@ def train(dataset: Dataset, folder: Path, settings: TrainSettings, *, force: boo
         trainer.seeded("weights")
         outcome = recipe.fit(corpus, trainer, spacing_m)
         network = outcome.network.cpu().eval()
+        if trainer.share_done < 1:
+            outcome.notes.append(
+                f"--minutes cut this run short, after {percent_done(trainer.share_done)} of its steps."
+            )
         write_report(folder / REPORT_FILE, dataset.folder.resolve().name, outcome, trainer.curves)
-        save_run(folder, Run(network, corpus.excerpts, training_match(network, corpus.excerpts)))
+        room_match = training_match(network, corpus.excerpts)
+        save_run(folder, Run(network, corpus.excerpts, room_match, share_done=trainer.share_done))
     return outcome

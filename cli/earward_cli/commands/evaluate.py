@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from earward.files import refuse_overwrite
 from earward_cli.model_options import housing_option
 from earward_cli.option_types import number_range
 from earward_cli.source_options import pair_options, refuse_with_array
@@ -13,6 +14,20 @@ from earward_cli.source_options import pair_options, refuse_with_array
 _log = logging.getLogger(__name__)
 
 _STOCK = "stock"
+_FILE = click.Path(dir_okay=False, path_type=Path)
+_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def _check_outputs(windows: Path | None, plot: Path | None, force: bool) -> None:
+    """Before the work, which may take minutes."""
+    if windows and windows.suffix.lower() != ".csv":
+        raise click.UsageError(
+            f"--windows writes CSV, and {windows} is no such name. Give one such as windows.csv."
+        )
+    if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
+        raise click.UsageError(f"--plot cannot write {plot}. Give a name that ends in .png, .svg or .pdf.")
+    for path in filter(None, (windows, plot)):
+        refuse_overwrite(path, force)
 
 
 @click.command(
@@ -31,7 +46,7 @@ _STOCK = "stock"
     "--baselines",
     default="srp-phat,gcc-phat,weighted-srp",
     metavar="NAMES",
-    help="all, none, or some of srp-phat,gcc-phat,weighted-srp,music,rtf-1nn.",
+    help="all, none, or some of srp-phat,gcc-phat,weighted-srp,music,rtf-1nn,rtf-phase-1nn.",
 )
 @click.option(
     "--train", type=click.Path(path_type=Path), metavar="DATASET", help="The labels that rtf-1nn learns from."
@@ -62,6 +77,11 @@ _STOCK = "stock"
 )
 @click.option("--per-angle", is_flag=True, help="Show every figure for each angle, not only the error.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
+@click.option(
+    "--windows", type=_FILE, metavar="FILE.csv", help="Write every method's result for every window."
+)
+@click.option("--plot", type=_FILE, metavar="FILE.png", help="Draw the errors, as PNG, SVG or PDF.")
+@click.option("--force", is_flag=True, help="Replace those files.")
 def command(
     dataset_path: Path,
     model_names: tuple[str, ...],
@@ -76,11 +96,16 @@ def command(
     talkers: int | None,
     per_angle: bool,
     as_json: bool,
+    windows: Path | None,
+    plot: Path | None,
+    force: bool,
 ) -> None:
     """Score models beside the baselines, on the same labelled windows.
 
     DATASET is a folder with labels.csv, or another file of labels in one, such as truth.csv.
     """
+    _check_outputs(windows, plot, force)
+
     from earward.inference.classifier import DEFAULT_SPACING_M, Model
     from earward.tools.datasets.dataset import load_dataset
     from earward_train import evaluation
@@ -89,12 +114,12 @@ def command(
     refuse_with_array(dataset.array, spacing_mm=spacing_mm)
     names = [name for name in re.split(r"[,\s]+", baselines.upper()) if name not in ("", "NONE")]
     if names == ["ALL"]:
-        names = [name for name in evaluation.BASELINES if train or name != "RTF-1NN"]
+        names = [name for name in evaluation.BASELINES if train or name not in evaluation.LEARNING_BASELINES]
         if dataset.array and len(dataset.array) > 2:
             names.remove("MUSIC")
         if not train:
             _log.info("RTF-1NN is left out: it needs --train DATASET.")
-    elif train and "RTF-1NN" not in names:
+    elif train and not set(names) & set(evaluation.LEARNING_BASELINES):
         names.append("RTF-1NN")
 
     paths = {name: None if name == _STOCK else name for name in model_names}
@@ -143,3 +168,14 @@ def command(
         if as_json
         else evaluation.as_text(comparison, crowds, per_angle=per_angle)
     )
+    if windows or plot:
+        from earward_train.evaluation.files import write_plot, write_windows
+
+        if comparison is None:
+            raise click.UsageError(
+                "Nobody talks alone here, so no window has one angle. Leave out --windows and --plot."
+            )
+        if windows:
+            write_windows(windows, comparison, dataset)
+        if plot:
+            write_plot(plot, comparison)

@@ -1,22 +1,18 @@
 """`earward simulate`"""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
-from earward_cli.option_types import angle_list, number, number_range
+from earward_cli.option_types import angle_list, number, number_range, refuse_given
 from earward_cli.source_options import pair_options, refuse_with_array
+from earward_cli.training_options import where_options
 
 _FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 _RESPONSES = click.Path(exists=True, path_type=Path)
-
-
-def _refuse(context: click.Context, names: tuple[str, ...], reason: str) -> None:
-    for name in names:
-        if context.get_parameter_source(name) is not click.core.ParameterSource.DEFAULT:
-            raise click.UsageError(f"--{name.replace('_', '-')} {reason}.")
 
 
 @click.command(epilog="Example: earward simulate -o classroom --speech LibriSpeech/dev-clean --labels 494")
@@ -38,6 +34,7 @@ def _refuse(context: click.Context, names: tuple[str, ...], reason: str) -> None
     "--responses", type=_RESPONSES, help="A measured room: a folder of WAV or MATLAB files, or a SOFA file."
 )
 @click.option("--test-responses", type=_RESPONSES, help="Other measured responses, for the test set.")
+@where_options
 @pair_options("of the responses", "their mics.csv, or 0,1; MIR: 3,4")
 @click.option("--mirror", is_flag=True, help="Reverse the sign of the responses' angles.")
 @click.option(
@@ -110,11 +107,17 @@ def command(context: click.Context, /, **options: Any) -> None:
     from earward_train.simulation import ROOMS, Calibration, Conversation, Grid, Noise, simulate
 
     spacing_m = options["spacing_mm"] and options["spacing_mm"] / 1000
-    measured, test_measured = (
-        path
-        and load_responses(path, options["pair"], spacing_m, mirror=options["mirror"], array=options["array"])
-        for path in (options["responses"], options["test_responses"])
+    load = partial(
+        load_responses,
+        pair=options["pair"],
+        spacing_m=spacing_m,
+        mirror=options["mirror"],
+        array=options["array"],
     )
+    measured = load(options["responses"], where=options["where"]) if options["responses"] else None
+    test_measured = None
+    if options["test_responses"] or options["test_where"]:
+        test_measured = load(options["test_responses"] or options["responses"], where=options["test_where"])
     preset = ROOMS[options["preset"]]
     preset = replace(
         preset, case=options["case"], sphere=options["sphere"], spacing_m=spacing_m or preset.spacing_m
@@ -150,18 +153,20 @@ def command(context: click.Context, /, **options: Any) -> None:
 def _check(context: click.Context) -> None:
     """An option that would have no effect is a mistake."""
     if context.params["responses"]:
-        _refuse(context, ("preset", "case", "sphere"), "is for a simulated room, not for --responses")
+        refuse_given(context, ("preset", "case", "sphere"), "is for a simulated room, not for --responses")
     else:
-        _refuse(context, ("test_responses", "pair", "mirror"), "needs --responses")
+        refuse_given(
+            context, ("test_responses", "where", "test_where", "pair", "mirror"), "needs --responses"
+        )
     if context.params["sphere"]:
-        _refuse(context, ("case",), "does not go with --sphere. Choose one housing")
+        refuse_given(context, ("case",), "does not go with --sphere. Choose one housing")
     if context.params["talkers"]:
-        _refuse(
+        refuse_given(
             context, ("calibration", "labels", "angles"), "does not go with --talkers, who stand anywhere"
         )
     else:
-        _refuse(context, ("in_turn",), "needs --talkers")
+        refuse_given(context, ("in_turn",), "needs --talkers")
     if context.params["calibration"]:
-        _refuse(context, ("labels",), "does not go with --calibration, which labels whole takes")
+        refuse_given(context, ("labels",), "does not go with --calibration, which labels whole takes")
     else:
-        _refuse(context, ("take_seconds", "unlabelled_minutes"), "needs --calibration")
+        refuse_given(context, ("take_seconds", "unlabelled_minutes"), "needs --calibration")

@@ -9,9 +9,16 @@ from earward.inference.features import stft
 
 
 class RtfNearest:
-    """Learns from batches of `(azimuths_deg (n,), windows (n, microphones, samples))`."""
+    """Learns from batches of `(azimuths_deg (n,), windows (n, microphones, samples))`.
 
-    def __init__(self, labelled: Iterable[tuple[np.ndarray, np.ndarray]]) -> None:
+    As in the paper, the magnitude counts. Where a housing shadows the first microphone the RTF is large, and a
+    short window's estimate of it so noisy that a small RTF from the other side is nearer. `phase_only` avoids that.
+    """
+
+    def __init__(
+        self, labelled: Iterable[tuple[np.ndarray, np.ndarray]], *, phase_only: bool = False
+    ) -> None:
+        self._feature = _rtf_phasors if phase_only else _rtf
         sums: dict[float, np.ndarray] = {}
         for azimuths_deg, windows in labelled:
             for azimuth_deg, spectra in zip(azimuths_deg, _cross_and_power(windows), strict=True):
@@ -21,11 +28,11 @@ class RtfNearest:
                 "RTF-1NN found no labelled window to learn from. Label spans of 0.42 s or more."
             )
         self.angles_deg = np.array(sorted(sums))
-        self._templates = _rtf(np.stack([sums[angle] for angle in self.angles_deg]))
+        self._templates = self._feature(np.stack([sums[angle] for angle in self.angles_deg]))
 
     def scores(self, windows: np.ndarray) -> np.ndarray:
         # Less the squared distance, but for a term that is the same for every angle.
-        products = (_rtf(_cross_and_power(windows)) @ self._templates.conj().T).real
+        products = (self._feature(_cross_and_power(windows)) @ self._templates.conj().T).real
         return 2 * products - (np.abs(self._templates) ** 2).sum(axis=1)
 
 
@@ -37,3 +44,7 @@ def _cross_and_power(windows: np.ndarray) -> np.ndarray:
 
 def _rtf(sums: np.ndarray) -> np.ndarray:
     return (sums[:, 1:] / np.maximum(sums[:, :1].real, 1e-28)).reshape(len(sums), -1)
+
+
+def _rtf_phasors(sums: np.ndarray) -> np.ndarray:
+    return np.exp(1j * np.angle(_rtf(sums)))

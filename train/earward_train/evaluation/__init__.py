@@ -3,6 +3,7 @@
 from earward_train.evaluation.evaluator import (
     BASELINES,
     DEFAULT_BASELINES,
+    LEARNING_BASELINES,
     WEIGHTED_SRP,
     Comparison,
     Evaluator,
@@ -17,6 +18,7 @@ from earward_train.evaluation.tracks import dataset_tracks
 __all__ = [
     "BASELINES",
     "DEFAULT_BASELINES",
+    "LEARNING_BASELINES",
     "WEIGHTED_SRP",
     "Comparison",
     "Evaluator",

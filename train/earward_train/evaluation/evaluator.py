@@ -34,7 +34,9 @@ from earward_train.evaluation.tracks import Track, dataset_tracks, memory_track
 _LISTENING_S = 180.0
 _TURN_S = 5.0
 WEIGHTED_SRP = "WEIGHTED-SRP"
-BASELINES = ("SRP-PHAT", "GCC-PHAT", "MUSIC", "RTF-1NN", WEIGHTED_SRP)
+_BY_PHASE = "RTF-PHASE-1NN"
+BASELINES = ("SRP-PHAT", "GCC-PHAT", "MUSIC", "RTF-1NN", WEIGHTED_SRP, _BY_PHASE)
+LEARNING_BASELINES = ("RTF-1NN", _BY_PHASE)
 DEFAULT_BASELINES = (*BASELINES[:2], WEIGHTED_SRP)
 _STEERED: dict[str, Callable[[Microphones, np.ndarray], Baseline]] = {
     "SRP-PHAT": SrpPhat,
@@ -203,14 +205,13 @@ class Evaluator:
 
     def _run_baseline(self, name: str, train: Dataset | None, pair: tuple[int, int]) -> list[np.ndarray]:
         """`(windows, 2)`, azimuth and elevation: among its own candidates, then perhaps on the label grid."""
-        if name == "RTF-1NN":
+        if name in LEARNING_BASELINES:
             if train is None:
-                raise SettingsError("RTF-1NN learns from labelled audio. Add --train DATASET.")
-            return self._search(
-                RtfNearest(
-                    each for track in dataset_tracks(train, train.channels(pair)) for each in track.batches()
-                )
+                raise SettingsError(f"{name} learns from labelled audio. Add --train DATASET.")
+            labelled = (
+                each for track in dataset_tracks(train, train.channels(pair)) for each in track.batches()
             )
+            return self._search(RtfNearest(labelled, phase_only=name == _BY_PHASE))
         if name not in self._estimates:
             array = self._microphones.array
             grids = [DEGREE_GRID if array is None or array.is_line else np.arange(-180.0, 180)]

@@ -1,4 +1,4 @@
-"""The three experiments: their data, their numbers of labels and their test sets."""
+"""The paper's three experiments: their data, their numbers of labels and their test sets."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -6,9 +6,14 @@ from pathlib import Path
 
 from earward.errors import DatasetError, SettingsError
 from earward.tools.datasets.dataset import load_dataset
-from earward_train.experiments.estimates import score_together
-from earward_train.experiments.experiment import TRAINING, Experiment, claim, plan_rows
-from earward_train.experiments.results import Table, write_results
+from earward_train.experiments.experiment import (
+    TRAINING,
+    Experiment,
+    claim,
+    is_claimed_for_a_dataset,
+    plan_rows,
+)
+from earward_train.experiments.results import Results, write_results
 from earward_train.responses import ResponseSet, load_responses
 from earward_train.run import Run
 from earward_train.simulation import CLASSROOM, Grid, Room, simulate
@@ -19,6 +24,7 @@ from earward_train.training import TrainSettings
 PAPER_COUNTS = (114, 247, 494, 988, 1995, 3990, 7999)
 
 _THIRTEEN_ANGLES = tuple(range(-90, 91, 15))
+_OWN_DATASET = "own-dataset"
 
 
 @dataclass(frozen=True)
@@ -133,12 +139,19 @@ class Sources:
             simulate_test(folder, room, self.speech, self.test_speech, clips, seed)
 
 
+def _home(folder: Path, design: Design, sources: Sources) -> Path:
+    """A given dataset may be of any room. Release 0.2 and earlier kept its rows under the name of the design's."""
+    if sources.dataset and not is_claimed_for_a_dataset(folder / design.room):
+        return folder / (_OWN_DATASET if design.room == "classroom" else design.room)
+    return folder / design.room
+
+
 def open_experiment(
     name: str, folder: Path, sources: Sources, settings: TrainSettings, export: Callable[[Run, Path], object]
 ) -> Experiment:
     """The experiment's folder within `folder`, with its dataset simulated if it is not there yet."""
     design = sources.design(name)
-    home = folder / design.room
+    home = _home(folder, design, sources)
     is_measured = design in MEASURED.values()
     own = ("pair", "where") if is_measured else ("test_responses",)
     setup = sources.described("dataset", "speech", "test_speech", "responses", *own)
@@ -161,7 +174,7 @@ def run_experiment(
     export: Callable[[Run, Path], object],
     methods: Sequence[str],
     counts: Sequence[int] = (),
-) -> Table:
+) -> Results:
     """Add the missing rows, and write NAME.csv, NAME.md and NAME.png with all the rows that `folder` has.
 
     Each count of labels is rounded to a multiple of the number of angles, as in the paper.
@@ -174,10 +187,11 @@ def run_experiment(
     angles = len({label.azimuth_deg for recording in recordings for label in recording.labels})
     counts = [max(round(count / angles), 1) * angles for count in counts or design.counts]
 
-    def report() -> Table:
-        table = {title: score_together(experiment.finished(test)) for test, title in design.tests.items()}
-        write_results(folder, name, table)
-        return table
+    def report() -> Results:
+        finished = {title: experiment.finished(test) for test, title in design.tests.items()}
+        results = Results.of(finished, settings.minutes)
+        write_results(folder, name, results)
+        return results
 
     experiment.run(plan_rows(methods, counts, settings.device), list(design.tests), report)
     return report()

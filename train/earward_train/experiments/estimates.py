@@ -22,13 +22,14 @@ def window_keys(track: ArrayLike, end_step: ArrayLike) -> np.ndarray:
 
 
 class Estimates(NamedTuple):
-    """All but `grid_deg` have an entry for each window that got an estimate."""
+    """The first four have an entry for each window that got an estimate."""
 
     keys: np.ndarray
     true_deg: np.ndarray
     estimate_deg: np.ndarray
     labelled: np.ndarray  # the method was given this window's label
     grid_deg: np.ndarray  # empty if the test set's angles form no grid
+    share_done: float = 1.0  # of the training's steps; less if --minutes cut it short
 
     def save(self, path: Path) -> None:
         """Write atomically."""

@@ -16,7 +16,7 @@ from earward.files import write_atomically
 from earward.framing import STEP_S
 from earward.model import Model
 from earward.tools.datasets.dataset import Dataset, load_dataset
-from earward_train.evaluation import BASELINES, Evaluator
+from earward_train.evaluation import BASELINES, LEARNING_BASELINES, Evaluator
 from earward_train.evaluation.tracks import dataset_tracks
 from earward_train.experiments.estimates import Estimates, window_keys
 from earward_train.recipe import find_recipe
@@ -34,7 +34,6 @@ TRAINING = "training"  # the test set that is the training audio, less its label
 MODEL_FILE = "model.onnx"
 
 _SETUP_FILE = "experiment.json"
-_LEARNING_BASELINE = "rtf-1nn"
 
 
 class Row(NamedTuple):
@@ -63,9 +62,17 @@ def plan_rows(methods: Sequence[str], counts: Sequence[int], device: str) -> lis
                 f"There is no method {method!r}. Choose from {', '.join(BASELINES).lower()}, compact "
                 "and paper, or name a recipe, as in paper-cnn."
             )
-        learns = method == _LEARNING_BASELINE or method.upper() not in BASELINES
+        learns = method.upper() in LEARNING_BASELINES or method.upper() not in BASELINES
         rows += [Row(method, count) for count in (counts if learns else [0])]
     return list(dict.fromkeys(rows))
+
+
+def is_claimed_for_a_dataset(folder: Path) -> bool:
+    """Whether `folder` holds an experiment that was given --dataset."""
+    try:
+        return bool(json.loads((folder / _SETUP_FILE).read_bytes())["dataset"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
 
 
 def claim(folder: Path, setup: dict[str, object]) -> None:
@@ -110,8 +117,10 @@ class Experiment:
                 _log.info("row %d of %d: %s", number, len(rows), row)
                 dataset = labelled.get(row.labels)
                 model = self._model(row, dataset) if dataset and not row.is_baseline else None
+                share_done = load_run(self.folder / str(row)).share_done if model else 1.0
                 for test in missing:
-                    self._estimate(row, model, dataset, test).save(self._path(row, test))
+                    estimates = self._estimate(row, model, dataset, test)
+                    estimates._replace(share_done=share_done).save(self._path(row, test))
                 after_row()
 
     def finished(self, test: str) -> dict[Row, Estimates]:

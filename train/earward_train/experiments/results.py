@@ -1,5 +1,6 @@
 """An experiment's scores as CSV, as a Markdown table and as a plot."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +10,40 @@ from matplotlib.ticker import NullLocator
 
 from earward.files import atomic_file, write_atomically
 from earward_train.evaluation import Scores
+from earward_train.experiments.estimates import Estimates, score_together
 from earward_train.experiments.experiment import Row
+from earward_train.experiments.markdown import markdown_table
+from earward_train.training import percent_done
 
 Table = dict[str, dict[Row, Scores]]  # by the test set's title
 
 _MAE = "MAE (degrees)"
 _ACCURACY = "accuracy (%)"
+_FORMATS = {_MAE: ".2f", _ACCURACY: ".1f"}
 _MARKERS = "os^vD"  # hollow and unalike, since points often coincide
+
+
+@dataclass(frozen=True)
+class Results:
+    table: Table
+    cut_short: dict[Row, float]  # the share of its steps, for each training that did not take them all
+    minutes: float | None  # the limit of each training
+
+    @classmethod
+    def of(cls, finished: dict[str, dict[Row, Estimates]], minutes: float | None) -> "Results":
+        """From the estimates on each test set, by its title."""
+        shares = {row: float(each.share_done) for rows in finished.values() for row, each in rows.items()}
+        table = {title: score_together(rows) for title, rows in finished.items()}
+        return cls(table, {row: share for row, share in shares.items() if share < 1}, minutes)
+
+    @property
+    def note(self) -> str:
+        """What a reader must know of the time limit, if there was one."""
+        if self.minutes is None:
+            return ""
+        limit = f"Each training was limited to {self.minutes:g} minutes"
+        methods = ", ".join(dict.fromkeys(row.method for row in self.cut_short))
+        return f"{limit}, which cut short {methods}." if methods else f"{limit}."
 
 
 def _figures(scores: Scores) -> dict[str, float]:
@@ -31,29 +59,37 @@ def _measures(table: Table) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def as_csv(table: Table) -> str:
+def as_csv(results: Results) -> str:
     """One line for each method, number of labels and test set."""
-    lines = ["method,labels,test,windows,mae_deg,accuracy"]
-    for title, scores in table.items():
+    lines = ["method,labels,test,windows,mae_deg,accuracy,share_done"]
+    for title, scores in results.table.items():
         for row, each in scores.items():
             accuracy = "" if each.accuracy is None else f"{each.accuracy:.4f}"
-            lines.append(f"{row.method},{row.labels},{title},{each.windows},{each.mae_deg:.3f},{accuracy}")
+            share_done = results.cut_short.get(row, 1)
+            lines.append(
+                f"{row.method},{row.labels},{title},{each.windows},{each.mae_deg:.3f},{accuracy},{share_done:.4g}"
+            )
     return "\n".join(lines) + "\n"
 
 
-def as_markdown(table: Table) -> str:
-    """Padded, so that it also reads well in a terminal."""
-    grid = [["method", "labels", *table]]
+def _cell(scores: Scores | None, measure: str) -> str:
+    figure = _figures(scores).get(measure) if scores else None
+    return "-" if figure is None else format(figure, _FORMATS[measure])
+
+
+def as_markdown(results: Results) -> str:
+    """A column for each measure and test set, and one for the steps if any training was cut short."""
+    table = results.table
+    columns = [(measure, title) for measure in _measures(table) for title in table]
+    grid = [["method", "labels", *(f"{title}: {measure}" for measure, title in columns)]]
+    if results.cut_short:
+        grid[0].append("cut short after")
     for row in _rows(table):
-        cells = [
-            " / ".join(map(format, _figures(scores[row]).values(), (".2f", ".1f"))) if row in scores else "-"
-            for scores in table.values()
-        ]
+        cells = [_cell(table[title].get(row), measure) for measure, title in columns]
+        if results.cut_short:
+            cells.append(percent_done(results.cut_short[row]) if row in results.cut_short else "-")
         grid.append([row.method, str(row.labels or "-"), *cells])
-    widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
-    grid.insert(1, ["-" * width for width in widths])
-    lines = [f"| {' | '.join(map(str.ljust, cells, widths))} |" for cells in grid]
-    return "\n".join([" / ".join(_measures(table)), "", *lines]) + "\n"
+    return markdown_table(grid) + (f"\n{results.note}\n" if results.note else "")
 
 
 def _curves(axes: Axes, values: dict[Row, float], methods: list[str], measure: str) -> None:
@@ -80,8 +116,9 @@ def _bars(axes: Axes, values: dict[Row, float], methods: list[str], measure: str
     axes.yaxis.set_inverted(True)
 
 
-def as_figure(table: Table) -> Figure:
+def as_figure(results: Results) -> Figure:
     """Curves over the number of labels, or bars if each method has only one such number."""
+    table = results.table
     rows = _rows(table)
     measures = _measures(table)
     methods = list(dict.fromkeys(row.method for row in rows))
@@ -100,12 +137,14 @@ def as_figure(table: Table) -> Figure:
         figure.legend(
             *panels[0, -1].get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False
         )
+    if results.note:
+        figure.supxlabel(results.note, size="medium")
     return figure
 
 
-def write_results(folder: Path, name: str, table: Table) -> None:
+def write_results(folder: Path, name: str, results: Results) -> None:
     """Write NAME.csv, NAME.md and NAME.png. They follow from the rows, so replacing them loses nothing."""
-    write_atomically(folder / f"{name}.csv", as_csv(table))
-    write_atomically(folder / f"{name}.md", as_markdown(table))
+    write_atomically(folder / f"{name}.csv", as_csv(results))
+    write_atomically(folder / f"{name}.md", as_markdown(results))
     with atomic_file(folder / f"{name}.png") as partial:
-        as_figure(table).savefig(partial, dpi=110)
+        as_figure(results).savefig(partial, dpi=110)

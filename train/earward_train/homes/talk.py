@@ -32,8 +32,9 @@ class Turn(NamedTuple):
 class Voices:
     """Dry speech, a speaker to a file."""
 
-    def __init__(self, folder: Path) -> None:
-        self._speakers = [_without_long_pauses(read_mono(path)) for path in find_audio(folder)]
+    def __init__(self, folder: Path, files: Sequence[Path] = ()) -> None:
+        """Of these files in the folder, or of all."""
+        self._speakers = [_without_long_pauses(read_mono(path)) for path in files or find_audio(folder)]
         if not self._speakers:
             raise DatasetError(f"{folder} holds no audio files. Give a folder of clean speech.")
 

@@ -102,7 +102,7 @@ def simulate(
     test_venue = venue if test_responses is None else MeasuredVenue(test_responses)
     measured = [each.path for each in (room, test_responses) if isinstance(each, ResponseSet)]
     _refuse_loss(folder, force, [path for path in (speech, test_speech, *noise.files, *measured) if path])
-    train_voices, test_voices = _voices(speech, test_speech)
+    train_voices, test_voices = speakers_of(speech, test_speech)
     train_rng, test_rng, noise_rng = np.random.default_rng(seed).spawn(3)
     if isinstance(form, Conversation):
         with atomic_folder(folder) as partial:
@@ -123,7 +123,8 @@ def simulate(
         count = _LABELS_PER_ANGLE * len(angles) if form.labels is None else form.labels
         windows_per_angle(count, len(angles), clips * _CLIP_S)
         takes = _same_speech(_at(venue, angles), train_voices, clips, train_rng)
-        tests = _grid_tests(test_venue, angles, test_voices, clips, test_rng)
+        test_angles = angles if form.angles_deg else _angles_to_test(test_venue, angles)
+        tests = _grid_tests(test_venue, test_angles, test_voices, clips, test_rng)
     else:
         takes = _calibration_takes(venue, angles, form, train_voices, train_rng)
         labelled = angles if test_responses is None else ()
@@ -147,7 +148,7 @@ def simulate_test(
 ) -> None:
     """Write a further test set: the speakers that `simulate` tests on, from each of these responses."""
     rng = np.random.default_rng([seed, 1])
-    voices = _voices(speech, test_speech)[1]
+    voices = speakers_of(speech, test_speech)[1]
     takes = _same_speech(list(room.responses), voices, clips, rng)
     with atomic_folder(folder) as partial:
         write_labels(partial, _write_audio(partial, takes, MeasuredVenue(room), Noise(), rng).recordings)
@@ -166,7 +167,8 @@ def _refuse_loss(folder: Path, force: bool, inputs: list[Path]) -> None:
             )
 
 
-def _voices(speech: Path | None, test_speech: Path | None) -> tuple[Speech, Speech]:
+def speakers_of(speech: Path | None, test_speech: Path | None) -> tuple[Speech, Speech]:
+    """Those to train on, and those to test on."""
     if speech and not test_speech:
         return Speech.load(speech).split()
     train = Speech.load(speech or TRAIN_SPEECH)
@@ -180,6 +182,15 @@ def _voices(speech: Path | None, test_speech: Path | None) -> tuple[Speech, Spee
 
 def _at(venue: Venue, angles_deg: Iterable[float]) -> list[Response]:
     return [response for angle in angles_deg for response in venue.at(angle)]
+
+
+def _angles_to_test(venue: Venue, trained_deg: tuple[float, ...]) -> tuple[float, ...]:
+    """Those of the training or, for other responses that lack one of them, all that these have."""
+    try:
+        _at(venue, trained_deg if isinstance(venue, MeasuredVenue) else ())
+    except SettingsError:
+        return venue.angles_deg
+    return trained_deg
 
 
 def _same_speech(

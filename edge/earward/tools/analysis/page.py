@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from earward.tools.analysis.figures import colour_of, degrees, direction_plot, view_from_above
 from earward.tools.analysis.result import Analysis, Person, Turn, clock
-from earward.tools.analysis.tables import printable
+from earward.tools.cells import printable
 
 _FILES = Path(__file__).with_name("page_files")
 
