@@ -1,5 +1,5 @@
 PYTHON ?= python3
-# The public speech, noise, rooms and recordings: see docs/benchmarks.md.
+# The public speech, noise, rooms and recordings: see docs/data.md.
 DATA ?= $(error Give the public data's folder, as in: make $@ DATA=/path/to/data)
 BIN := .venv/bin
 # The Python of today's Raspberry Pi OS, which Home Assistant needs too.

@@ -12,7 +12,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def shared_data():
-    """The public speech, rooms and recordings that docs/benchmarks.md lists."""
+    """The public speech, rooms and recordings that docs/data.md lists."""
     return find_shared_data(CHECKOUT)
 
 

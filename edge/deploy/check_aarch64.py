@@ -1,6 +1,7 @@
-"""Runs the base install's aarch64 wheels under qemu as a Cortex-A53, and compares its angles with this CPU's.
+"""Runs the base install's aarch64 wheels under qemu as a Cortex-A53, beside this CPU.
 
-It needs Debian 12 and qemu-user-static, and installs only into its folder. It shows correctness, not speed.
+It compares their angles, their places and their voice. It needs Debian 12 and qemu-user-static, and installs only
+into its folder. It shows correctness, not speed.
 """
 
 import argparse
@@ -8,6 +9,8 @@ import json
 import shutil
 import subprocess
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +25,7 @@ CHECKOUT = Path(__file__).resolve().parents[2]
 QEMU = "qemu-aarch64-static"
 TOLERANCE_DEG = 1.0  # x86 and ARM round int8 products differently
 SHARED_ESTIMATES = 0.97  # and so may disagree on a window at the edge of speech
+LEAST_VOICE_DB = 20.0  # of the voice over its difference from this CPU's, which those roundings cause too
 _RATE_HZ = 48_000  # so that the resampler runs too
 # onnxruntime crashes at import unless /proc/cpuinfo describes an ARM CPU.
 _CPUINFO = """processor\t: 0
@@ -33,6 +37,8 @@ CPU part\t: 0xd03
 CPU revision\t: 4
 
 """
+
+Earward = Callable[..., str]  # runs the command with these arguments, and returns its output
 
 
 def run(*command: str | Path, env: dict[str, str] | None = None) -> str:
@@ -114,6 +120,40 @@ def angles(lines: str) -> dict[float, float]:
     return {estimate["t"]: estimate["azimuth_deg"] for estimate in estimates}
 
 
+def angles_agree(folder: Path, on_arm: Earward, here: Earward) -> bool:
+    audio = folder / "talkers.flac"
+    write_talkers(audio)
+    theirs, ours = (angles(earward("listen", audio, "--no-smooth")) for earward in (on_arm, here))
+    shared = theirs.keys() & ours.keys()
+    worst_deg = max((abs(theirs[t] - ours[t]) for t in shared), default=np.inf)
+    print(f"estimates: {len(theirs)}; on this CPU: {len(ours)}; at the same times: {len(shared)}")
+    print(f"largest difference: {worst_deg:.1f} degrees (allowed: {TOLERANCE_DEG})")
+    return worst_deg <= TOLERANCE_DEG and len(shared) >= SHARED_ESTIMATES * len(theirs.keys() | ours.keys())
+
+
+def evening(home: Path, earward: Earward) -> tuple[list[str | None], np.ndarray]:
+    """Teaches the sample home's places anew. Returns the place of each utterance of its evening, and the voice."""
+    state = home / "state"
+    voice = home / "voice.wav"
+    shutil.rmtree(state, ignore_errors=True)
+    for name in ("sofa", "door", "stove"):
+        earward("places", "teach", name, home / f"{name}.wav", "--state", state)
+    lines = earward("listen", home / "evening.wav", "--state", state, "--voice", voice, "--force")
+    places = [json.loads(line.split()[1])["place"] for line in lines.splitlines() if "/utterance " in line]
+    return places, soundfile.read(voice)[0]
+
+
+def places_and_voice_agree(folder: Path, on_arm: Earward, here: Earward) -> bool:
+    home = folder / "home"
+    here("sample", "--home", home, "--force")
+    their_places, their_voice = evening(home, on_arm)
+    places, voice = evening(home, here)
+    agreement_db = 10 * np.log10(voice.var() / max((voice - their_voice).var(), 1e-20))
+    print(f"places: {their_places}; on this CPU: {places}")
+    print(f"the voice over its difference: {agreement_db:.0f} dB (needed: {LEAST_VOICE_DB:g})")
+    return any(places) and their_places == places and agreement_db >= LEAST_VOICE_DB
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="for the ARM system, which is kept for the next run")
@@ -122,9 +162,6 @@ def main() -> int:
         sys.exit(f"{QEMU} is missing. Run: sudo apt-get install qemu-user-static")
     root = unpack_python(folder)
     site = install_wheels(folder)
-    audio = folder / "talkers.flac"
-    write_talkers(audio)
-
     python = (
         str(shutil.which(QEMU)),
         "-cpu",
@@ -136,15 +173,11 @@ def main() -> int:
         "-P",
     )
     env = {"PYTHONHOME": str(root / "usr"), "PYTHONPATH": str(site)}
-    machine = run(*python, "-c", "import platform; print(platform.machine())", env=env).strip()
-    listen = ("-m", "earward_cli", "listen", audio, "--no-smooth")
-    arm = angles(run(*python, *listen, env=env))
-    here = angles(run(sys.executable, *listen))
-    shared = arm.keys() & here.keys()
-    worst_deg = max((abs(arm[t] - here[t]) for t in shared), default=np.inf)
-    print(f"{machine}: {len(arm)} estimates; this CPU: {len(here)}; at the same times: {len(shared)}")
-    print(f"largest difference: {worst_deg:.1f} degrees (allowed: {TOLERANCE_DEG})")
-    return int(worst_deg > TOLERANCE_DEG or len(shared) < SHARED_ESTIMATES * len(arm.keys() | here.keys()))
+    print(run(*python, "-c", "import platform; print(platform.machine())", env=env).strip())
+    on_arm = partial(run, *python, "-m", "earward_cli", env=env)
+    here = partial(run, sys.executable, "-m", "earward_cli")
+    agreements = [check(folder, on_arm, here) for check in (angles_agree, places_and_voice_agree)]
+    return int(not all(agreements))
 
 
 if __name__ == "__main__":

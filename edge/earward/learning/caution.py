@@ -15,7 +15,7 @@ from earward.inference.evidence import without_reverberation
 from earward.learning.batches import Batch, balanced, halves
 from earward.learning.size_estimator import SizeEstimator
 
-# These were set by hand, and have not been tuned. `benchmarks/devices.py --split train` shows their effect.
+# These were set by hand, and checked on the validation sessions of `benchmarks/devices.py --split train`.
 # A move of so many doubts is made by half. The network expects a little growth, which an open device need not have.
 _HALF_MOVE_DOUBTS = {Housing.UNKNOWN: 1.2, Housing.OPEN: 2.5, Housing.HOUSED: 1.0}
 _HALF_BEND_DOUBTS = 2.0
