@@ -68,7 +68,8 @@ def test_evaluate_shows_what_adapting_gains_beside_weighted_srp(recording, tmp_p
 
 def test_a_skew_that_comes_after_the_stored_state_is_told_too(recording, tmp_path):
     earward("listen", *recording, "--state", tmp_path / "state")
-    soundfile.write(recording[0], np.stack((conversation()[1:, 0], conversation()[:-1, 1]), axis=1), RATE_HZ)
+    minute = np.tile(conversation(), (2, 1))
+    soundfile.write(recording[0], np.stack((minute[1:, 0], minute[:-1, 1]), axis=1), RATE_HZ)
     last = earward("listen", *recording, "--state", tmp_path / "state").stderr.splitlines()[-1]
     assert re.search(r"second channel is (0\.[89]|1\.[012]) samples late", last)
 

@@ -100,9 +100,11 @@ class Device:
     def is_beyond_reach(self, spacing_m: float) -> bool:
         """Near the limits of what is learned, where the truth may lie far outside."""
         (least, most), _, (_, most_skew) = LIMITS
+        skew_samples = abs(self.skew_samples)
+        if self.doubt and self.is_skewed:
+            skew_samples += self.doubt.skew_samples
         return not (
-            least / _REACH < self.size_m / spacing_m < most * _REACH
-            and abs(self.skew_samples) < most_skew * _REACH
+            least / _REACH < self.size_m / spacing_m < most * _REACH and skew_samples < most_skew * _REACH
         )
 
     def is_known(self, spacing_m: float) -> bool:

@@ -33,6 +33,7 @@ _SURE_OF_A_SKEW_SAMPLES = 0.2  # a doubt
 _SURE_OF_NO_SKEW_SAMPLES = 0.06
 _EARLY_STEPS = (1, 2, 6, 16)  # of speech, after which a new pair is looked at for a skew
 _EARLY_SKEW_SAMPLES = 0.3
+_SUSPECT_SKEW_SAMPLES = 0.15  # The first step shows only a part of a skew, so half as much makes it suspect.
 
 
 class AdaptationStage(Stage):
@@ -88,7 +89,7 @@ class AdaptationStage(Stage):
             self._file.save(self.device)
 
     def _finds_early_skew(self, history: np.ndarray) -> bool:
-        """Take the history after a step of likely speech, and say whether `device` has got another skew.
+        """Take the history after a step of likely speech, and say whether that step was steered by a wrong skew.
 
         One sample of skew is 20 degrees or more, so a skew that shows in the first words is taken out at once.
         """
@@ -100,7 +101,9 @@ class AdaptationStage(Stage):
         self._seeks_early_skew = len(self._first_histories) < _EARLY_STEPS[-1]
         evidence = self._estimator.evidence_of(self._first_histories[::-2])
         skew_samples = self._estimator.likeliest_skew(evidence)
-        return self._take_skew(0.0 if abs(skew_samples) < _EARLY_SKEW_SAMPLES else skew_samples)
+        has_changed = self._take_skew(0.0 if abs(skew_samples) < _EARLY_SKEW_SAMPLES else skew_samples)
+        is_first = len(self._first_histories) == 1
+        return has_changed or (is_first and abs(skew_samples) >= _SUSPECT_SKEW_SAMPLES)
 
     def _hear(self, window: Window, is_repeat: bool) -> bool:
         """Take a step of sure speech, and say whether `device` has changed."""
