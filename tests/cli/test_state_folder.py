@@ -7,6 +7,7 @@ import sys
 from earward import Localizer
 from earward.hardware.device_file import Hardware, read_device
 from earward.state_folder import StateFolder
+from housed import SPACING_MM, conversation
 from listening import EARWARD, Running, earward, payloads, pcm
 from talker import hush, talk
 
@@ -41,8 +42,8 @@ def test_a_localizer_of_another_process_saves_nothing_and_one_of_this_process_do
     script = "import sys, earward; kept = earward.Localizer(state=sys.argv[1]); print(flush=True); input()"
 
     def learn():
-        localizer = Localizer(state=tmp_path)
-        assert localizer.process(talk(20, 8))
+        localizer = Localizer(state=tmp_path, spacing_mm=SPACING_MM)
+        assert localizer.process(conversation())
         localizer.flush()
         return localizer
 
@@ -54,7 +55,7 @@ def test_a_localizer_of_another_process_saves_nothing_and_one_of_this_process_do
     assert reader.device and contents(tmp_path) == {}
     idle = Localizer(state=tmp_path)
     assert learn().device and idle.device is None
-    assert read_device(tmp_path, Hardware(0.059))
+    assert read_device(tmp_path, Hardware(SPACING_MM / 1000))
     assert caplog.text.count("in use by another Earward") == 1
 
 

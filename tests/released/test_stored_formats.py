@@ -23,6 +23,7 @@ MODELS_DEG = {
     "stock-1/stock.onnx": [-60.1, -30.02, 10.01, 39.93],
     "stock-2/stock.onnx": [-56.11, -28.13, 9.73, 37.78],
     "stock-3/stock.onnx": [-56.1, -28.13, 9.73, 37.78],
+    "stock-4/stock.onnx": [-56.11, -28.37, 9.56, 38.29],
     "paper-1/model.onnx": [-59.86, -16.7, -44.15, 39.99],
 }
 RUNS_DEG = {
@@ -71,13 +72,14 @@ def test_its_decoder_gives_the_phases_it_gave():
     assert mean[0, [10, 60]].tolist() == pytest.approx(PHASES_AT_30_DEG, abs=0.03)
 
 
-def test_a_stock_model_of_format_2_still_learns_its_device():
-    localizer = Localizer(FORMATS / "stock-2/stock.onnx", spacing_mm=SPACING_MM)
+@pytest.mark.parametrize("name", ["stock-2", "stock-4"])
+def test_a_stored_stock_model_still_learns_its_device(name):
+    localizer = Localizer(FORMATS / name / "stock.onnx", spacing_mm=SPACING_MM)
     localizer.process(conversation())
     assert localizer.device.size_m * 1000 / SPACING_MM == pytest.approx(SPHERE_GROWTH, abs=0.06)
 
 
-@pytest.mark.parametrize("name", ["model-3/lounge.onnx", "stock-3/stock.onnx", "run-3"])
+@pytest.mark.parametrize("name", ["model-3/lounge.onnx", "stock-3/stock.onnx", "stock-4/stock.onnx", "run-3"])
 def test_what_was_stored_for_an_array_gives_the_angles_it_gave(name, tmp_path):
     path, array = FORMATS / name, find_array("respeaker-usb")
     if path.is_dir():

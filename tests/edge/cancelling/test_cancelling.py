@@ -42,7 +42,7 @@ def test_long_frames_give_the_samples_back_a_step_later():
 @pytest.mark.parametrize(("array", "talkers"), [(PAIR, 1), (SQUARE, 3)])
 def test_a_talker_is_heard_over_a_louder_television(array, talkers):
     samples = scene(array, 24, (0, -40, 0, 24, 2.5), (1, 35, 20, 22.5))
-    events = listen(samples, array=array, ignore=[(-55, -25)], talkers=talkers)
+    events = listen(samples, array=array, housing="open", ignore=[(-55, -25)], talkers=talkers)
     assert covers(utterances(events), 20, 22.5, 35)
     assert all(
         talker.azimuth_deg > 0 for each in events if isinstance(each, Talkers) for talker in each.talkers

@@ -68,7 +68,7 @@ def test_a_fault_that_comes_and_goes_leaves_no_false_angle(name):
     localizer, sound = Localizer(smooth=False), changed(lambda a, b: (a, b), 2)
     estimates = localizer.process(np.concatenate((sound, changed(WIRING[name][0], 2), sound)))
     assert all(abs(each.azimuth_deg - ANGLE_DEG) < 10 for each in estimates)
-    assert not [each for each in estimates if 2.2 < each.t < 4.2]
+    assert not [each for each in estimates if 2.3 < each.t < 4.2]  # Until then a window has good frames.
     assert estimates[-1].t > 5.5
     assert not localizer.faults
 

@@ -12,7 +12,7 @@ from earward import Localizer
 from earward.errors import SettingsError
 from earward.hardware.device import Device, Doubt
 from earward.hardware.device_file import DeviceFile, Hardware, UnusableState, read_device
-from talker import talk
+from housed import SPACING_MM, conversation
 from tools import FORMATS
 
 KEPT = (FORMATS / "state-1/device.json").read_text()
@@ -95,10 +95,10 @@ def test_it_is_written_seldom_and_only_with_news(tmp_path):
 
 
 def test_a_failed_write_warns_once_and_listening_goes_on(tmp_path, caplog):
-    localizer = Localizer(state=tmp_path / "state")
+    localizer = Localizer(state=tmp_path / "state", spacing_mm=SPACING_MM)
     (tmp_path / "state").rmdir()
     (tmp_path / "state").touch()
-    assert localizer.process(talk(20, 8))[-1].t > 7 and localizer.flush()
+    assert localizer.process(conversation())[-1].t > 29 and localizer.flush()
     assert ["device.json cannot be written" in message for message in caplog.messages].count(True) == 1
     assert all("device.json" in message or "places.sqlite" in message for message in caplog.messages)
 

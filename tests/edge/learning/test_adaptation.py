@@ -61,7 +61,8 @@ def test_a_channel_that_comes_a_sample_late_is_put_right(channel, skew):
     localizer = learner()
     localizer.process(late)
     assert localizer.device.skew_samples == pytest.approx(skew, abs=0.15)
-    assert errors_deg(localizer.process(late)).mean() < 4
+    uncorrected = Localizer(spacing_mm=SPACING_MM, smooth=False).process(late)
+    assert errors_deg(localizer.process(late)).mean() < errors_deg(uncorrected).mean() / 3
 
 
 @pytest.mark.parametrize("sphere", [True, False])

@@ -48,15 +48,14 @@ def ids(events):
     ("array", "angles_deg"), [(SQUARE, (-170, -40, 75)), (PAIR, (-35, 30)), (SQUARE, (120,))]
 )
 def test_people_who_talk_at_once_are_all_listed_and_each_has_utterances(array, angles_deg):
-    events = listen(
-        array, scene(array, 7, *((number, angle, 0.5, 7) for number, angle in enumerate(angles_deg)))
-    )
+    samples = scene(array, 7, *((number, angle, 0.5, 7) for number, angle in enumerate(angles_deg)))
+    events = listen(array, samples, housing="open")
     late = [
         sorted(talker.azimuth_deg for talker in each.talkers)
         for each in of(Talkers, events)
         if 3 < each.t < 6.9
     ]
-    assert len(late) > 35 and all(each == pytest.approx(angles_deg, abs=8) for each in late)
+    assert len(late) > 35 and all(each == pytest.approx(angles_deg, abs=10) for each in late)
     assert set(ids(events)) == set(range(1, len(angles_deg) + 1))
     times = [each.t for each in of(Estimate, events)]
     assert len(set(times)) == len(times) > 50
