@@ -47,6 +47,7 @@ class Session(NamedTuple):
     labels: list[Label]  # of `test`
     spacing_m: float  # by the ruler
     housing: Housing = Housing.OPEN  # as its owner would say
+    head_m: float | None = None  # of a dummy head: the size that fits its measured delays by the head's law
 
 
 @dataclass(frozen=True)
@@ -168,8 +169,9 @@ class Sessions:
 
     def heads(self) -> Iterator[Session]:
         for seed, name in enumerate(2 * _HEADS[self.split]):
-            measured = replace(load_responses(self.data / "rir" / name), spacing_m=_HEAD_M)
-            yield self._measured(measured, seed)._replace(housing=Housing.HOUSED)
+            measured = load_responses(self.data / "rir" / name)
+            session = self._measured(replace(measured, spacing_m=_HEAD_M), seed)
+            yield session._replace(housing=Housing.HOUSED, head_m=measured.spacing_m)
 
     def r3vival(self, name: str) -> Iterator[Session]:
         """Each of the room's 8 settings, with the pairs of this spacing in turn."""

@@ -85,10 +85,19 @@ def score(session: Session, path: Path | None, has_curve: bool) -> Scored:
         try_label_grid=False,
     )
     size_m = (learner.device or model.device).size_m
-    told = Evaluator.of_audio(stream, size_m).compare({}, [WEIGHTED_SRP], try_label_grid=False)
-    (result,) = told.results.values()
-    kept = np.isin(told.t, comparison.t)
-    results = comparison.results | {_TOLD: Result(result.true_deg[kept], result.estimate_deg[kept])}
+
+    def on_the_same_windows(evaluator: Evaluator, baseline: str) -> Result:
+        told = evaluator.compare({}, [baseline], try_label_grid=False)
+        kept = np.isin(told.t, comparison.t)
+        return Result(told.results[baseline].true_deg[kept], told.results[baseline].estimate_deg[kept])
+
+    results = comparison.results | {
+        _TOLD: on_the_same_windows(Evaluator.of_audio(stream, size_m), WEIGHTED_SRP)
+    }
+    if session.head_m:
+        by_head = Evaluator.of_audio(stream, session.head_m, "head")
+        for baseline in ("SRP-PHAT", WEIGHTED_SRP):
+            results[f"{baseline}, told the head's law"] = on_the_same_windows(by_head, baseline)
     return Scored(
         results,
         comparison.model_shares,

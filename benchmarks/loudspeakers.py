@@ -35,12 +35,12 @@ def sector_of(scene: Scene) -> tuple[float, float]:
     )
 
 
-def cancelling(scene: Scene) -> list[Utterance]:
+def cancelling(scene: Scene, housing: str | None = None) -> list[Utterance]:
     has_playback = scene.samples.shape[1] > len(scene.array)
     localizer = (
-        Localizer(array=scene.array, reference=len(scene.array))
+        Localizer(array=scene.array, housing=housing, reference=len(scene.array))
         if has_playback
-        else Localizer(array=scene.array, ignore=[sector_of(scene)])
+        else Localizer(array=scene.array, housing=housing, ignore=[sector_of(scene)])
     )
     return [
         each for each in localizer.events(scene.samples) + localizer.flush() if isinstance(each, Utterance)
@@ -109,8 +109,10 @@ def main() -> int:
             continue
         scenes = list(made())
         ours = total(scenes, cancelling)
-        before = total(scenes, discarding)
-        for name, each in (("cancelling", ours), ("only ignoring its sector", before)):
+        tallies = {"cancelling": ours, "only ignoring its sector": total(scenes, discarding)}
+        if targets:
+            tallies["cancelling, told that it is open"] = total(scenes, partial(cancelling, housing="open"))
+        for name, each in tallies.items():
             false = f"{each.false / each.minutes:.2f} false and {each.misplaced / each.minutes:.2f} misplaced a minute"
             board.report(f"{case}, {name}", f"{each.found:.0f} of {each.utterances:.0f} found; {false}")
         if targets:

@@ -22,8 +22,8 @@ _CASES = {
     "bare pairs": "Bare pairs, simulated",
 }
 _METHODS = {
-    ADAPTED: ("Earward, adapted", "C0"),
-    AT_ONCE: ("Earward, at once", "C9"),
+    ADAPTED: ("Earward, after adapting", "C0"),
+    AT_ONCE: ("Earward, before adapting", "C9"),
     WEIGHTED_SRP: ("weighted SRP-PHAT", "C1"),
 }
 _ERROR = "mean error (degrees)"
@@ -69,12 +69,29 @@ def labels(curves: Curves) -> Figure:
     """A line is the mean of the seeds, and a dot is one."""
     figure, (axes,) = _panels(1, 3.8)
     for name, (counts, errors) in curves.items():
-        colour = "C0" if name.startswith("VAE") else "C5" if "narrow" in name else "C1"
+        colour = (
+            "C0"
+            if name.startswith("VAE")
+            else "C5"
+            if "narrow" in name
+            else "C3"
+            if "authors" in name
+            else "C1"
+        )
         axes.plot(counts, np.mean(errors, axis=1), ":" if "paper" in name else "-", color=colour, label=name)
         axes.plot(counts, errors, ".", color=colour)
     axes.set(xscale="log", xlabel="labelled windows", ylabel=_ERROR, ylim=(0, None))
     axes.set_xticks(counts, [f"{count:g}" for count in counts])
     axes.minorticks_off()
+    figure.legend(loc="outside right center", frameon=False)
+    return figure
+
+
+def length(curves: Curves) -> Figure:
+    figure, (axes,) = _panels(1, 3.2)
+    for name, (seen, errors) in curves.items():
+        axes.plot(np.divide(seen, 1000), errors, ".-", label=name)
+    axes.set(xlabel="unlabelled sequences seen (thousands)", ylabel=_ERROR, ylim=(0, None))
     figure.legend(loc="outside right center", frameon=False)
     return figure
 
@@ -99,15 +116,21 @@ def turning_head() -> Figure:
     return figure
 
 
+def _curves_of(name: str) -> Curves:
+    return saved(name)["curves"] if (RESULTS / f"{name}.json").exists() else {}
+
+
 def main(folder: Path) -> None:
-    devices = saved("devices")["curves"]
-    figures = {
-        "error-by-angle": _by_case(devices, "angle", "degrees from broadside", _ERROR),
-        "confidence": _by_case(devices, "confidence", "confidence", "share within 10 degrees"),
-        "adaptation": adaptation(devices),
-        "turning-head": turning_head(),
-        "labels": labels(saved("cold_start")["curves"]),
-    }
+    """A plot whose benchmark has no saved result is left as it is."""
+    figures = {"turning-head": turning_head()}
+    if devices := _curves_of("devices"):
+        figures["error-by-angle"] = _by_case(devices, "angle", "degrees from broadside", _ERROR)
+        figures["confidence"] = _by_case(devices, "confidence", "confidence", "share within 10 degrees")
+        figures["adaptation"] = adaptation(devices)
+    if cold_start := _curves_of("cold_start"):
+        figures["labels"] = labels(cold_start)
+    if cold_length := _curves_of("cold_length"):
+        figures["length"] = length(cold_length)
     for name, figure in figures.items():
         figure.savefig(folder / f"{name}.png", dpi=100)
     if (tracks := RESULTS / "tracks.png").exists():  # talkers.py draws it, given ODAS
