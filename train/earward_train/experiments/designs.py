@@ -141,8 +141,8 @@ class Sources:
 
 def _home(folder: Path, design: Design, sources: Sources) -> Path:
     """A given dataset may be of any room. Release 0.2 and earlier kept its rows under the name of the design's."""
-    if sources.dataset and not is_claimed_for_a_dataset(folder / design.room):
-        return folder / (_OWN_DATASET if design.room == "classroom" else design.room)
+    if sources.dataset and design.room == "classroom" and not is_claimed_for_a_dataset(folder / design.room):
+        return folder / _OWN_DATASET
     return folder / design.room
 
 

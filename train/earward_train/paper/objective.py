@@ -40,10 +40,10 @@ def _likeliest(logits: Tensor, count: int) -> _FewLabels:
     return _FewLabels(logits=torch.full_like(logits, -torch.inf).scatter(1, kept.indices, kept.values))
 
 
-def _guide(vae: SemiSupervisedVAE, top_k: int, windows: Tensor, y: Tensor | None) -> None:
+def _guide(vae: SemiSupervisedVAE, top_k: int, windows: Tensor, label: Tensor | None) -> None:
+    """For unlabelled windows only. Pyro gives it the model's arguments, so `label` is None."""
     with pyro.plate("windows", len(windows)):
-        if y is None:
-            y = pyro.sample("y", _likeliest(vae.classify(windows), top_k), infer={"enumerate": "parallel"})
+        y = pyro.sample("y", _likeliest(vae.classify(windows), top_k), infer={"enumerate": "parallel"})
         q_z = vae.encode(windows, y)
         pyro.sample("z", _SharedNoiseNormal(q_z.mean, q_z.stddev, validate_args=False).to_event(1))
 

@@ -11,6 +11,7 @@ from torch.nn.functional import cross_entropy
 from earward_train.paper.augment import shifted
 from earward_train.paper.layers import PAPER_WIDTHS, Widths
 from earward_train.paper.networks import PaperVAE
+from earward_train.paper.objective import labelled_cost
 from earward_train.paper.split import Split
 from earward_train.recipe import Outcome
 from earward_train.trainer import Trainer, TrainingStage, constant
@@ -50,8 +51,7 @@ class Published:
     def _loss(self, vae: PaperVAE, split: Split, alpha: float, step: int, rng: np.random.Generator) -> Tensor:
         if is_labelled_step(step, split.sequences_per_label):
             windows, classes = split.labelled_batch(rng, self.batch)
-            y = torch.eye(len(split.angles_deg), device=windows.device)[classes]
-            return vae.enumerated_loss(windows, y) / len(y) + alpha * cross_entropy(
+            return labelled_cost(vae, windows, classes) + alpha * cross_entropy(
                 vae.classify(windows), classes
             )
         windows = shifted(split.corpus.windows(rng.choice(split.unlabelled, self.batch)))

@@ -186,8 +186,10 @@ def _at(venue: Venue, angles_deg: Iterable[float]) -> list[Response]:
 
 def _angles_to_test(venue: Venue, trained_deg: tuple[float, ...]) -> tuple[float, ...]:
     """Those of the training or, for other responses that lack one of them, all that these have."""
+    if not isinstance(venue, MeasuredVenue):
+        return trained_deg
     try:
-        _at(venue, trained_deg if isinstance(venue, MeasuredVenue) else ())
+        _at(venue, trained_deg)
     except SettingsError:
         return venue.angles_deg
     return trained_deg
