@@ -26,6 +26,8 @@ _METHODS = {
     AT_ONCE: ("Earward, before adapting", "C9"),
     WEIGHTED_SRP: ("weighted SRP-PHAT", "C1"),
 }
+# The first of these that a method's name holds gives its colour.
+_COLOURS_BY_WORD = {"narrow": "C5", "authors": "C3", "CNN": "C1", "VAE": "C0"}
 _ERROR = "mean error (degrees)"
 
 Curves = dict[str, list[list[float]]]
@@ -69,15 +71,7 @@ def labels(curves: Curves) -> Figure:
     """A line is the mean of the seeds, and a dot is one."""
     figure, (axes,) = _panels(1, 3.8)
     for name, (counts, errors) in curves.items():
-        colour = (
-            "C0"
-            if name.startswith("VAE")
-            else "C5"
-            if "narrow" in name
-            else "C3"
-            if "authors" in name
-            else "C1"
-        )
+        colour = next(colour for word, colour in _COLOURS_BY_WORD.items() if word in name)
         axes.plot(counts, np.mean(errors, axis=1), ":" if "paper" in name else "-", color=colour, label=name)
         axes.plot(counts, errors, ".", color=colour)
     axes.set(xscale="log", xlabel="labelled windows", ylabel=_ERROR, ylim=(0, None))

@@ -51,9 +51,8 @@ class Orientation(NamedTuple):
     """Of the array in the fixed frame."""
 
     heading_deg: float
-    sides: (
-        np.ndarray | None
-    )  # of a line: which of its angles lie behind it, as `rotation.unfolded` takes them
+    # Of a line: which of its angles lie behind it, as `rotation.unfolded` takes them.
+    sides: np.ndarray | None
 
 
 @dataclass(eq=False, slots=True)

@@ -16,9 +16,8 @@ from torch import Tensor, nn
 from earward.hardware.array import Array
 from earward.inference.features import FEATURES_1, ONE_PAIR, FeatureSet, Pairing
 
-Program = Callable[
-    [Tensor, Tensor | None], None
-]  # a Pyro model or guide, of the windows and their labels if known
+# A Pyro model or guide. It takes the windows, and their labels if those are known.
+Program = Callable[[Tensor, Tensor | None], None]
 
 
 class DirectionNetwork(nn.Module, ABC):

@@ -25,10 +25,8 @@ _NEWCOMER_COVARIANCE_PRIOR = np.float32(1e-3)
 _SOFTENING = np.float32(0.6)  # an exponent on the post-filter's mask, unless both classes have a direction
 _REVERBERATION = 0.5  # that is expected of a source, over its direct sound
 _RIVALS_REVERBERATION = 0.2  # Less, so that a pair's two priors differ enough.
-_DIRECTIONAL = (
-    0.15,
-    0.33,
-)  # the rest's directionality, from where it is diffuse to where it is surely a source
+# The rest's directionality, from where it is diffuse to where it is surely a source.
+_DIRECTIONAL = (0.15, 0.33)
 _LEAST_ADAPTIVE = 0.6  # of the weights, in a diffuse field. The remainder is delay and sum.
 _AUDIBLE = 0.1  # of a talker's power: a background that counts in full
 # These are choices, not measurements.

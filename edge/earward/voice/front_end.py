@@ -13,9 +13,8 @@ from earward.voice.playback import PlaybackRemover
 
 # Set by hand, and tried on the scenes of `benchmarks/voice.py --split train`.
 _LEVEL_MEMORY_S = 6.0
-_QUIET = np.float32(
-    0.05
-)  # of a bin's level. Above it a frame counts by its magnitude, and below by its power.
+# Above this share of a bin's level a frame counts by its magnitude, and below it by its power.
+_QUIET = np.float32(0.05)
 # These are choices, not measurements.
 _GAIN_MEMORY_S = 20.0
 _ALIKE_DB = 1.0  # A room alone makes microphones differ by this much.

@@ -15,12 +15,8 @@ from earward.voice.hermitian import invert, outer_products, pack, trace
 _FREQUENCIES_HZ = np.arange(1, BINS + 1) / BINS_PER_HZ
 # Set by hand, and tried on the scenes of `benchmarks/voice.py --split train`.
 _MISMATCH = np.float32(0.01)  # the share of the power in which real microphones differ from their geometry
-_SELF_NOISES = (
-    0.01,
-    0.1,
-    1.0,
-    10.0,
-)  # of the microphones, over the diffuse sound: from a loud room to a still one
+# The microphones' own noise over the diffuse sound, from a loud room to a still one.
+_SELF_NOISES = (0.01, 0.1, 1.0, 10.0)
 _TELLING_BINS = slice(round(200 * BINS_PER_HZ), round(4000 * BINS_PER_HZ), 8)
 
 

@@ -112,9 +112,8 @@ def test_what_is_written_reads_back(read, rows):
     ]
     text = format_labels((name, Label(*numbers)) for name, *numbers in written)
     assert [(name.removeprefix("./"), *numbers) for name, *numbers in read(text)] == written
-    assert not any(
-        line.lstrip('"')[0] in "=+-@" for line in text.splitlines()
-    )  # no formula for a spreadsheet
+    # A spreadsheet would take such a line for a formula.
+    assert not any(line.lstrip('"')[0] in "=+-@" for line in text.splitlines())
 
 
 @given(st.text('a.w,;\t"\n#-019e°', max_size=40))

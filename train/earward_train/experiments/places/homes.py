@@ -14,7 +14,7 @@ from earward_train.homes.hearing import hear
 from earward_train.homes.household import PLACES, Household
 from earward_train.homes.talk import Voices
 
-DISPLACEMENT_M = 0.2  # rms along each axis. At half of that, one label a place is nearly enough.
+DISPLACEMENT_M = 0.2  # rms along each axis: the larger of the two in benchmarks/places.py
 TEST_ROUNDS = 20
 _TURNS_A_RECORDING = 30
 _ATTEMPTS = 3

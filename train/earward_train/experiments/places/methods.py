@@ -10,11 +10,10 @@ from earward_train.experiments.places.homes import Utterances
 from earward_train.experiments.places.vae import by_mixture, by_vae
 from earward_train.homes.household import PLACES
 
-Method = Callable[
-    [Utterances, Utterances, Utterances], np.ndarray
-]  # from labelled, unlabelled and test to places
+# From the labelled, the unlabelled and the test utterances to the places of the last.
+Method = Callable[[Utterances, Utterances, Utterances], np.ndarray]
 
-# These are common choices for label spreading (Zhou et al. 2004), and were not tuned.
+# The method is label spreading (Zhou et al. 2004). These come from a prototype, and were not tuned on these homes.
 _NEIGHBOURS = 8
 _ALPHA = 0.95
 _TINY = 1e-12

@@ -25,9 +25,8 @@ class Score(NamedTuple):
     right: int
 
 
-Percents = dict[
-    tuple[int, int], dict[str, list[float]]
-]  # by labels and unlabelled, then by method: for each home
+# By the numbers of labels and of unlabelled utterances, then by method: a figure for each home.
+Percents = dict[tuple[int, int], dict[str, list[float]]]
 
 
 def _percents(scores: Sequence[Score]) -> Percents:
