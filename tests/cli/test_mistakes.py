@@ -153,6 +153,17 @@ def test_a_fair_bit_rate_does_no_harm():
     assert (done.stderr, median_deg(payloads(done.stdout, "doa"))) == ("", pytest.approx(ANGLE_DEG, abs=6))
 
 
+@pytest.mark.parametrize("rate_hz", [8000, 48_000])
+def test_audio_that_was_sampled_at_8_khz_is_no_mistake(rate_hz, tmp_path):
+    earward("sample", path := tmp_path / "talk.wav")
+    narrow = soxr.resample(*soundfile.read(path), 8000)
+    soundfile.write(path, soxr.resample(narrow, 8000, rate_hz), rate_hz)
+    done = earward("listen", path)
+    assert done.stderr == ""
+    angles_deg = [each["azimuth_deg"] for each in payloads(done.stdout, "utterance")]
+    assert angles_deg == pytest.approx([-30, 45], abs=8)
+
+
 def test_a_talker_at_0_with_unequal_gains_is_no_mistake():
     localizer = Localizer()
     estimates = localizer.process(heard(PAIR, 0) * [1, 0.5])

@@ -17,6 +17,7 @@ _OVER_FLOOR_CUE = 1
 _BASS = slice(*np.searchsorted(FREQUENCIES_HZ, (180, 510)))
 _BELOW_1_KHZ = slice(*np.searchsorted(FREQUENCIES_HZ, (180, 1010)))
 _TREBLE = slice(*np.searchsorted(FREQUENCIES_HZ, (1510, 5510)))
+_LOW_TREBLE = slice(*np.searchsorted(FREQUENCIES_HZ, (1510, 3760)))  # what audio at 8 kHz still has
 _IN_PHASE_RAD = 0.06
 _SHOULDER_RAD = (0.2, 0.5)
 
@@ -81,14 +82,19 @@ class PhaseCheck:
         of_quiet_bins = ~is_loud * np.array([np.ones_like(cos), is_in_phase])
         self._sums += np.concatenate((of_loud_bins, of_quiet_bins)).sum(axis=1)
 
-    def _treble_cosine(self) -> float:
-        count, cosines = self._sums[:2, _TREBLE].sum(axis=1).tolist()
+    def _mean_cosine(self, band: slice) -> float:
+        count, cosines = self._sums[:2, band].sum(axis=1).tolist()
         return cosines / (count + 1)
 
     def _judge(self) -> Kind | None:
+        """Above the band of the audio, bins hold only the bass's leakage, which is in phase. So that proves nothing."""
+        kind = self._judge_by(_TREBLE)
+        return kind if kind is not None and self._judge_by(_LOW_TREBLE) is not None else None
+
+    def _judge_by(self, treble: slice) -> Kind | None:
         counts, cos, sin = self._sums[:3]
         sizes = np.hypot(cos, sin)
-        loud, _, _, in_phase, shoulder, quiet, quiet_in_phase = self._sums[:, _TREBLE].sum(axis=1).tolist()
+        loud, _, _, in_phase, shoulder, quiet, quiet_in_phase = self._sums[:, treble].sum(axis=1).tolist()
         if quiet_in_phase > _MONO_SHARE * (quiet + 50):
             return Kind.CODED
         if not self._is_close:
@@ -97,11 +103,11 @@ class PhaseCheck:
         spike = (in_phase - shoulder * _IN_PHASE_RAD / (_SHOULDER_RAD[1] - _SHOULDER_RAD[0])) / (loud + 20)
         slopes = RADIANS_PER_SAMPLE[_BELOW_1_KHZ]
         lead_samples = sin[_BELOW_1_KHZ] @ slopes / (sizes[_BELOW_1_KHZ] @ slopes**2 + 0.1)
-        treble_cosine = self._treble_cosine()
-        is_unlike_the_rest = abs(
-            lead_samples
-        ) > _CODEC_BASS_LEAD_SAMPLES or quiet_in_phase > _CODEC_QUIET_SHARE * (quiet + 50)
-        if spike * (1 - treble_cosine) ** 0.5 > _CODEC_EXCESS and is_unlike_the_rest:
+        treble_cosine = self._mean_cosine(treble)
+        has_spike = spike * (1 - treble_cosine) ** 0.5 > _CODEC_EXCESS
+        has_delayed_bass = abs(lead_samples) > _CODEC_BASS_LEAD_SAMPLES
+        has_quiet_in_phase = quiet_in_phase > _CODEC_QUIET_SHARE * (quiet + 50)
+        if has_spike and (has_delayed_bass or has_quiet_in_phase):
             return Kind.CODED
         bass_scatter = 1 - (sizes[_BASS].sum() + 1) / (counts[_BASS].sum() + 1)
         usual_scatter = min(_XY_SCATTER_SHARE * (1 - treble_cosine), _XY_SURE_SCATTER)
@@ -110,7 +116,7 @@ class PhaseCheck:
         return None
 
     def _vote(self, kind: Kind | None) -> None:
-        treble_cosine = self._treble_cosine()
+        treble_cosine = self._mean_cosine(_TREBLE)
         self.are_distinct = treble_cosine < _DISTINCT_COSINE
         self._sums[:] = 0
         if kind is not None:
