@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>earward_ros</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>The direction of speech from Earward, as standard messages. Earward itself is installed with pip.</description>
   <!-- The format asks for an address. This one can never be delivered to: use the project's issue tracker. -->
   <maintainer email="earward@example.invalid">The Earward project</maintainer>
