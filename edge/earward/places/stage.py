@@ -119,7 +119,10 @@ class PlaceStage(Stage):
         is_a_take = self.teacher.is_waiting
         events = self._teach(heard, t)
         answer = self._answer(heard)
-        events += self._place_if_new(heard, answer, t)
+        # If the next turn has cut this one off, the last `Place` may already be of that, and must not be taken back.
+        is_outdated = heard.talker in self._told and self._turns.is_in_a_turn(heard.talker)
+        if not is_outdated:
+            events += self._place_if_new(heard, answer, t)
         self._told.pop(heard.talker, None)
         if answer is None:
             return events

@@ -92,6 +92,9 @@ class Turns:
                 found += self._heard(talker, max(utterance.start, t - KEPT_S), utterance.end, t, utterance)
         return found
 
+    def is_in_a_turn(self, talker: int) -> bool:
+        return talker in self._turns
+
     def clear(self) -> None:
         """At a gap."""
         self._turns.clear()

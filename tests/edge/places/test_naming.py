@@ -9,9 +9,9 @@ from earward import Estimate, Localizer, Place, Teaching, Utterance
 from earward.errors import PlaceError, SettingsError
 from earward.hardware.array_boards import find_array
 from earward.places.store import Store
-from earward_train.homes.example import ExampleHome
+from earward_train.homes.example import EVENING, ExampleHome
 from home import example, hear, of_kind, places_in, take, teach
-from talker import hush
+from talker import RATE_HZ, hush
 from tools import FORMATS
 
 
@@ -40,6 +40,13 @@ def test_two_places_at_one_angle_are_named_early_and_again_at_the_end(state):
         0.5 < each.t - turn.start_s < 1.3 for each, turn in zip(of_kind(Place, events), turns, strict=True)
     )
     assert kept(state) == 4 + len(names)
+
+
+def test_a_turn_that_is_cut_off_does_not_take_back_the_next_ones_place(state):
+    hear(Localizer(state=state), example().talk(EVENING, seed=1)[0])
+    events = hear(Localizer(state=state), example().meeting()[0][: 7 * RATE_HZ])
+    assert places_in(events)[:2] == ["sofa", "stove"]
+    assert [each.place for each in of_kind(Place, events)] == ["sofa", "stove", "stove"]
 
 
 def test_nothing_is_said_of_places_until_one_is_known_and_then_elsewhere_is_null(tmp_path):
