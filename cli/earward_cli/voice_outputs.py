@@ -69,6 +69,8 @@ class VoiceOutputs:
         if path.is_fifo():
             if not os.access(path, os.W_OK):
                 raise SettingsError(f"{path} may not be written by this user. Check its permissions.")
+        elif path.is_dir():
+            raise SettingsError(f"{path} is a folder. Give --voice a file, such as {path / 'voice.wav'}.")
         elif path.suffix.lower() not in WRITERS or (path.exists() and not path.is_file()):
             raise SettingsError(
                 f"{path} is no place for the voice. Give a file that ends in .wav or .flac, "

@@ -98,7 +98,7 @@ def test_a_write_that_fails_is_one_line_and_leaves_nothing(take, name):
         ("--voice link.wav --force", "is the input itself"),
         ("--voice old.wav", "add --force"),
         ("--voice voice.mp3", "ends in .wav or .flac"),
-        ("--voice folder.wav --force", "ends in .wav or .flac"),
+        ("--voice folder.wav --force", "is a folder"),
         ("--voice old.wav/voice.wav", "Check the path"),
         ("--voice-toward 30", "Add --voice"),
         ("--voice voice.wav --voice-toward left", "neither an angle"),

@@ -56,7 +56,7 @@ def _write_home(folder: Path, force: bool) -> None:
         f"  for name in {' '.join(TAUGHT)}; do earward places teach $name {here}/$name.wav --state {here}/state; done\n"
         f"  earward listen {here}/evening.wav --state {here}/state | grep place\n"
         f"  earward listen {here}/film.wav --state {here}/state --ignore tv | grep place\n"
-        f"  earward analyze {here}/meeting.wav --state {here}/state -o {here}/out"
+        f"  earward analyze {here}/meeting.wav --state {here}/state -o {here}/named"
     )
 
 
