@@ -189,6 +189,14 @@ def test_a_cold_start_learns_the_angles_and_the_phases_that_belong_to_each(split
     assert "not known" in outcome.summary()
 
 
+def test_a_cold_start_reaches_the_unlabelled_windows_within_a_time_limit(split, tmp_path):
+    trainer = Trainer(tmp_path, SEED, CPU, minutes=0.05)
+    ColdStart(TINY, steps=10**9)(split, trainer, SPACING_M)
+    (curve,) = trainer.curves.values()
+    # The unlabelled cost weighs ten times as much as the labelled.
+    assert max(point["loss"] for point in curve) > 3 * curve[0]["loss"]
+
+
 def test_a_cold_start_reads_the_unlabelled_windows(split, tmp_path):
     def estimates_deg(name, unlabelled):
         outcome = cold_start(replace(split, unlabelled=unlabelled), tmp_path / name, steps=10)

@@ -43,11 +43,11 @@ class Outcome:
             why = (
                 "there are too few takes to hold any out"
                 if self.at_new_places
-                else "every place is a class of its own"
+                else "this network must train on every labelled angle"
             )
             return (
                 f"Kept: {self.chosen}.\nIts error at new places is not known, since {why}. "
-                "To measure it, record other places and run: earward evaluate"
+                "To measure it, give recordings from other places to: earward evaluate"
             )
         places = len(np.unique(self.true_deg))
         rows = (

@@ -133,7 +133,9 @@ def write_report(path: Path, dataset_name: str, outcome: Outcome, curves: dict[s
         f"<pre>{html.escape(outcome.summary())}</pre>",
         f"<ul>{''.join(f'<li>{html.escape(note)}' for note in outcome.notes)}</ul>",
         _section(
-            "Learning curve", "One line for each time that a model was fitted.", _learning_curve(curves)
+            "Learning curve",
+            "One line for each time that a model was fitted. The loss steps up where unlabelled audio is added.",
+            _learning_curve(curves),
         ),
     ]
     if len(outcome.true_deg):
@@ -142,14 +144,19 @@ def write_report(path: Path, dataset_name: str, outcome: Outcome, curves: dict[s
             if outcome.at_new_places
             else "On held-out labels from places that training heard, so this flatters the model."
         )
-        ends = "Microphones in a line err most near &plusmn;90&deg;, where the delay hardly changes with the angle."
+        ends = "Microphones in a line tend to err most near &plusmn;90&deg;, where the delay hardly changes with the angle."
         parts += [
             _section("Error by angle", f"{where} {ends}", _error_by_angle(outcome)),
-            _section("Confusion matrix", f"The kept model. {where}", _confusion(outcome)),
+            _section(
+                "Confusion matrix",
+                f"The kept model, on {len(outcome.true_deg)} windows. {where}",
+                _confusion(outcome),
+            ),
         ]
     if isinstance(outcome.network, SemiSupervisedVAE) and outcome.network.spacing_m:
         caption = (
-            "The decoder's mean. It departs from free field where the enclosure and the room have a say."
+            "The decoder's mean. Once it is trained, it departs from free field only by what the housing and the "
+            "room add. If it is flat, it has not learned yet."
         )
         parts.append(
             _section(

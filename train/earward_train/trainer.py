@@ -106,6 +106,9 @@ class Trainer:
         self.curves: dict[str, Curve] = {}
         self.steps_taken = 0
         self.steps_planned = 0
+        self.stage_progress = (
+            0.0  # before this step: the stage's share of its steps or of its time, whichever is more
+        )
         self._started = time.monotonic()
 
     @property
@@ -155,6 +158,7 @@ class Trainer:
         with self.progress(stage.name, 1.0) as advance, _without_denormals():
             advance(state["progress"])
             while (before := state["progress"]) < 1:
+                self.stage_progress = before
                 for group, peak in peaks:
                     group["lr"] = peak * stage.schedule(before)
                 network.train().zero_grad()

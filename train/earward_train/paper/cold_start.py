@@ -19,7 +19,7 @@ from earward_train.trainer import Trainer, TrainingStage
 # These and the defaults of `ColdStart` were set by hand. benchmarks/cold_start.py measures the result.
 NARROW_WIDTHS = Widths(conv1=4, conv2=8, hidden=200, latent=4)
 
-_LEAD_SHARE = 0.1  # of the steps, in which only the labelled windows count
+_LEAD_SHARE = 0.1  # of the steps, or of a time limit, in which only the labelled windows count
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class ColdStart:
             windows = shifted(windows)
             labelled = labelled_cost(vae, windows, classes)
             total = weight * (labelled + self.alpha * cross_entropy(vae.classify(windows), classes))
-            if step < self._lead_steps:
+            if step < self._lead_steps and trainer.stage_progress <= _LEAD_SHARE:
                 return total
             windows = shifted(split.corpus.windows(rng.choice(split.unlabelled, self.batch)))
             return total + unlabelled_cost(vae, windows, len(split.angles_deg))
