@@ -144,7 +144,7 @@ def write_report(path: Path, dataset_name: str, outcome: Outcome, curves: dict[s
             if outcome.at_new_places
             else "On held-out labels from places that training heard, so this flatters the model."
         )
-        ends = "Microphones in a line tend to err most near &plusmn;90&deg;, where the delay hardly changes with the angle."
+        ends = "Microphones in a line tend to err most near &plusmn;90&deg;, where the delay hardly changes."
         parts += [
             _section("Error by angle", f"{where} {ends}", _error_by_angle(outcome)),
             _section(
