@@ -18,9 +18,8 @@ from meeting_scenes import SQUARE_OF_FOUR, Meetings
 from scoreboard import Scoreboard, parser
 
 _FILE_RATE_HZ = 48_000
-_LINEAR = (
-    1.15  # Ten hours may take so many times as long as ten single ones, which allows for the machine's noise.
-)
+# Ten hours may take so many times as long as ten single ones, which allows for the machine's noise.
+_LINEAR = 1.15
 
 
 def write_hours(path: Path, meeting: np.ndarray, hours: float) -> None:

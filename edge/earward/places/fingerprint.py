@@ -19,9 +19,8 @@ _BAND_EDGES_HZ = (70, 130, 190, 270, 380, 530, 740, 1000)
 _BAND_WEIGHTS = (0.24, 0.24, 0.135, 0.16, 0.08, 0.075, 0.07)
 _LOADING = 0.01  # of the diffuse coherence, for the microphones' own noise
 _SHRINKAGE = 0.5  # A bin with this share of its band's mean magnitude counts half.
-_SHORTEST_AXIS = (
-    0.2  # A choice: along an axis that is shorter, beside the longest, the gradient is mostly noise.
-)
+# A choice: along an axis that is shorter, beside the longest, the gradient is mostly noise.
+_SHORTEST_AXIS = 0.2
 
 _EDGES = np.round(np.multiply(_BAND_EDGES_HZ, FRAME_SAMPLES / RATE_HZ)).astype(int)
 _BAND_STARTS = _EDGES[:-1] - _EDGES[0]
