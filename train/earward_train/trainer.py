@@ -106,9 +106,8 @@ class Trainer:
         self.curves: dict[str, Curve] = {}
         self.steps_taken = 0
         self.steps_planned = 0
-        self.stage_progress = (
-            0.0  # before this step: the stage's share of its steps or of its time, whichever is more
-        )
+        # Before this step: the stage's share of its steps or of its time, whichever is more.
+        self.stage_progress = 0.0
         self._started = time.monotonic()
 
     @property

@@ -37,12 +37,12 @@ class ColdStart:
     checks: int = 10  # points on the learning curve
 
     @property
-    def _lead_steps(self) -> float:
-        return _LEAD_SHARE * self.steps if self.labelled_weight else 0
+    def _lead_share(self) -> float:
+        return _LEAD_SHARE if self.labelled_weight else 0
 
     def unlabelled_seen(self, steps: float) -> int:
         """The number of unlabelled sequences in so many first steps."""
-        return round(max(steps - self._lead_steps, 0) * self.batch)
+        return round(max(steps - self._lead_share * self.steps, 0) * self.batch)
 
     def __call__(self, split: Split, trainer: Trainer, spacing_m: float) -> Outcome:
         vae = PaperVAE(split.angles_deg.tolist(), spacing_m, self.widths)
@@ -56,7 +56,7 @@ class ColdStart:
             windows = shifted(windows)
             labelled = labelled_cost(vae, windows, classes)
             total = weight * (labelled + self.alpha * cross_entropy(vae.classify(windows), classes))
-            if step < self._lead_steps and trainer.stage_progress <= _LEAD_SHARE:
+            if trainer.stage_progress < self._lead_share:
                 return total
             windows = shifted(split.corpus.windows(rng.choice(split.unlabelled, self.batch)))
             return total + unlabelled_cost(vae, windows, len(split.angles_deg))
